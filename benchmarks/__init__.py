@@ -1,1 +1,1 @@
-"""Measurements behind docs/figures.md. Run them from the root of a clone."""
+"""Measurements behind docs/benchmarks.md. Run them from the root of a clone."""

@@ -1,5 +1,5 @@
 # For Grid Engine, PBS Pro and LSF, whichever is installed. Needs the `cluster` extra. Put your
-# site's flags in RTLIB_SUBMIT_FLAGS, or give a --cluster-generic-submit-cmd: see docs/clusters.md.
+# site's flags in RTLIB_SUBMIT_FLAGS, or give a --cluster-generic-submit-cmd: see docs/running.md.
 __use_yte__: true
 __definitions__:
   - from shutil import which
