@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtlib._analysis.content import background, is_graded, mask_inside
-from rtlib._analysis.lookalikes import Values
+from rtlib._analysis.map_kinds import Values
 from rtlib._errors import InputError
 from rtlib._files import bundled
 from rtlib._files.formats import split_selector, user_path

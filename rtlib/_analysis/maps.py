@@ -7,7 +7,7 @@ import numpy as np
 
 from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.fit import StoredCohort, as_saved, fit_cohort
-from rtlib._analysis.lookalikes import review_finished_map, review_stack, review_subject_maps
+from rtlib._analysis.map_kinds import review_finished_map, review_stack, review_subject_maps
 from rtlib._analysis.mask import Intersection, MaskSummary
 from rtlib._analysis.quality import SubjectQuality, rate_subjects
 from rtlib._errors import InputError, listing
@@ -18,7 +18,7 @@ from rtlib._stats.conjunction import minimum_statistic
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.result import Floats
 from rtlib._stats.zscore import f_to_z, t_to_z
-from rtlib._study.doubts import Doubts
+from rtlib._study.check_log import CheckLog
 from rtlib._study.records import Study
 
 # A smaller F is rounding error, and 0 has no finite z.
@@ -63,16 +63,16 @@ def group_maps(study: Study) -> GroupMaps:
     """Intersect the masks, fit the group model where subjects vary, and convert it to z."""
     if study.parts:
         return _conjunction(study, [group_maps(part) for part in study.parts])
-    cohort, doubts = Cohort(study, screen=True), Doubts(study.settings.allow)
+    cohort, log = Cohort(study, screen=True), CheckLog(study.settings.allow)
     search = cohort.search_region()
     intersection, fitted, quality = Intersection(study, search), None, tuple[SubjectQuality, ...]()
     with StoredCohort(search) as stored:
         for subject in study.subjects:
-            with doubts.problems.catch():
+            with log.problems.catch():
                 subject_map = cohort.read(subject)
                 intersection.add(subject.id, subject_map)
                 stored.add(subject_map)
-        half_map = _review(study, cohort, doubts)
+        half_map = _review(study, cohort, log)
         # Of the stored elements, those that are analysed.
         kept = intersection.shared[stored.region]
         if study.design and kept.any():
@@ -81,8 +81,8 @@ def group_maps(study: Study) -> GroupMaps:
         if not kept.any():
             raise intersection.why_empty()
         if fitted:
-            review_stack(study, fitted.fit, doubts)
-            doubts.problems.raise_any()
+            review_stack(study, fitted.fit, log)
+            log.problems.raise_any()
             z, quality = (
                 fitted.fit.z,
                 rate_subjects(
@@ -100,7 +100,7 @@ def group_maps(study: Study) -> GroupMaps:
         domain=domain,
         z=as_saved(z),
         coverage=intersection.coverage,
-        mask=intersection.summary(domain, doubts.warnings, half_map),
+        mask=intersection.summary(domain, log.warnings, half_map),
         sha256={file: checksum(file) for file in study.files},
         fit=fitted.fit if fitted else None,
         fit_warnings=fitted.warnings if fitted else (),
@@ -109,20 +109,20 @@ def group_maps(study: Study) -> GroupMaps:
     )
 
 
-def _review(study: Study, cohort: Cohort, doubts: Doubts) -> bool:
+def _review(study: Study, cohort: Cohort, log: CheckLog) -> bool:
     """Refuse or doubt what was read. Returns whether it is half a map."""
     half_map = False
     if cohort.graded_masks:
-        doubts.warn(
+        log.warn(
             f"The mask {listing(dict.fromkeys(cohort.graded_masks), 2)} is graded, as "
             f"probabilities are, and every {study.geometry.noun} that is not 0 was taken as "
             "inside. Give a cut-off with `mask_threshold`."
         )
     if cohort.seen and study.design:
-        review_subject_maps(study, cohort.seen, doubts)
+        review_subject_maps(study, cohort.seen, log)
     elif cohort.seen:
-        half_map = review_finished_map(study, cohort.seen[0], doubts)
-    doubts.problems.raise_any()
+        half_map = review_finished_map(study, cohort.seen[0], log)
+    log.problems.raise_any()
     return half_map
 
 

@@ -63,8 +63,8 @@ def _part(analysis: Any) -> Run:
 
 def save_run(run: Run, root: str) -> str:
     """Returns the report's path. The folder's index covers all that were saved there this way."""
+    from rtlib._results.analysis import save_analysis
     from rtlib._results.summary import save_summary
-    from rtlib._results.whole import save_analysis
 
     folder, register = (
         ContrastFolder(root, run.contrast.label),

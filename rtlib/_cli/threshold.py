@@ -21,8 +21,8 @@ _HEMI_WORD = re.compile(r"^(hemi-)?\{hemi\}[._-]?|[._-]?(hemi-)?\{hemi\}")
 def threshold_map(arguments: argparse.Namespace) -> int:
     from rtlib._analysis.contrast import analyse_contrast
     from rtlib._cli.console.summary import summary
+    from rtlib._results.analysis import save_analysis
     from rtlib._results.summary import save_summary
-    from rtlib._results.whole import save_analysis
     from rtlib._settings.config import resolve
     from rtlib._study.contrasts import listed_contrasts
     from rtlib._workflow.checks import checked_study

@@ -10,10 +10,10 @@ from rtlib._files.map_file import MapFile
 from rtlib._geometry.base import ImageFormat
 from rtlib._settings.records import StudySettings
 from rtlib._stats.design import fitted_design
-from rtlib._study import belonging
-from rtlib._study.belonging import OpenMap
+from rtlib._study import consistency
+from rtlib._study.check_log import CheckLog
+from rtlib._study.consistency import OpenMap
 from rtlib._study.design import named_design
-from rtlib._study.doubts import Doubts
 from rtlib._study.finished import finished_statistic, statistic_volume
 from rtlib._study.records import Study, Subject
 from rtlib._study.selection import Selection, select
@@ -60,8 +60,8 @@ def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Stu
     if settings.conjunction:
         return _conjunction(settings, made)
     made_folder = next(iter(made), None)
-    candidates, doubts = discover(settings, made_folder), Doubts(settings.allow)
-    problems = doubts.problems
+    candidates, log = discover(settings, made_folder), CheckLog(settings.allow)
+    problems = log.problems
     selection, headers = _choose(settings, candidates, problems), _Headers(problems)
     opened = {
         one: headers.subject(one, candidates[one], settings.finished) for one in selection.used
@@ -74,20 +74,20 @@ def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Stu
     maps = [one for own in opened.values() for one in own if one.role != "mask"]
     design, stat, df, contrast_names = None, "t", None, {}
     if maps:
-        placement = place_maps(settings, maps, doubts)
+        placement = place_maps(settings, maps, log)
         require_fitting_masks(placement.geometry, masks, problems)
         with problems.catch():
             if settings.finished:
-                stat, df = finished_statistic(settings, maps[0], doubts)
+                stat, df = finished_statistic(settings, maps[0], log)
             else:
-                belonging.require_contrast_maps(maps, doubts)
-                contrast_names = belonging.shared_contrast_names(maps, doubts)
-                belonging.require_one_map_a_person(subjects, doubts)
-                belonging.require_matching_ids(subjects, doubts)
-                belonging.require_own_variances(subjects, doubts)
+                consistency.require_contrast_maps(maps, log)
+                contrast_names = consistency.shared_contrast_names(maps, log)
+                consistency.require_one_map_a_person(subjects, log)
+                consistency.require_matching_ids(subjects, log)
+                consistency.require_own_variances(subjects, log)
     if not settings.finished and (selection.participants or not settings.design.columns):
         with problems.catch():
-            design = named_design(settings, selection.used, selection.participants, doubts)
+            design = named_design(settings, selection.used, selection.participants, log)
             stat = design.statistic
             fitted_design(design.build(), mixed=settings.variances is not None)
     problems.raise_any()
@@ -109,8 +109,8 @@ def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Stu
         resampled=placement.resampled,
         files=(*files_read, *table_files(settings)),
         made_folder=made_folder,
-        warnings=(*doubts.warnings, *selection.warnings(settings)),
-        notes=tuple(doubts.notes),
+        warnings=(*log.warnings, *selection.warnings(settings)),
+        notes=tuple(log.notes),
     )
 
 

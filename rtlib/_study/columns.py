@@ -9,7 +9,7 @@ import numpy as np
 
 from rtlib._errors import listing
 from rtlib._files.tables import fold
-from rtlib._study.doubts import Doubts
+from rtlib._study.check_log import CheckLog
 
 # Names the rows, by their places among the values, and the column.
 Where = Callable[[Sequence[int]], str]
@@ -26,9 +26,9 @@ _SITE_NAME = re.compile(
 _DOMINANT = 6
 
 
-def review_numbers(values: Sequence[float], where: Where, doubts: Doubts) -> None:
+def review_numbers(values: Sequence[float], where: Where, log: CheckLog) -> None:
     numbers = np.array(values)
-    if doubts.allows("extreme_values") or len(numbers) < 4:
+    if log.allows("extreme_values") or len(numbers) < 4:
         return
     suspect = np.array([bool(_CODE.fullmatch(f"{value:.12g}")) for value in numbers])
     if (~suspect).sum() >= 3:
@@ -36,7 +36,7 @@ def review_numbers(values: Sequence[float], where: Where, doubts: Doubts) -> Non
         beyond = np.maximum(low - numbers, numbers - high)
         if len(coded := np.flatnonzero(suspect & (beyond > 2 * (high - low)))):
             codes = listing(f"{code:.12g}" for code in np.unique(numbers[coded]))
-            doubts.refuse(
+            log.refuse(
                 "extreme_values",
                 f"{where(coded.tolist())}: {codes} looks like a code for a missing value, since "
                 f"the others run from {low:g} to {high:g}. Set `missing_codes: [{codes}]`, and "
@@ -48,7 +48,7 @@ def review_numbers(values: Sequence[float], where: Where, doubts: Doubts) -> Non
         0 < 2 * small.sum() < len(numbers)
         and numbers[~small].min() > np.ptp(numbers[~small]) / 2 > 1
     ):
-        doubts.warn(
+        log.warn(
             f"{where(np.flatnonzero(small).tolist())}: {numbers[small][0]:g} may be a code for a "
             "missing value, since the others are well above 0. If so, set `missing_codes`."
         )
@@ -61,29 +61,29 @@ def review_numbers(values: Sequence[float], where: Where, doubts: Doubts) -> Non
         and len(rest) > 5
         and abs(numbers[farthest] - rest.mean()) > _DOMINANT * rest.std()
     ):
-        doubts.warn(
+        log.warn(
             f"{where([farthest])}: {numbers[farthest]:g} dominates the slope on this column, "
             f"since the others run from {rest.min():g} to {rest.max():g}. Check it, or `exclude` "
             "that subject."
         )
 
 
-def review_site_code(name: str, values: Sequence[float], doubts: Doubts) -> None:
+def review_site_code(name: str, values: Sequence[float], log: CheckLog) -> None:
     counts = Counter(values)
     if not (3 <= len(counts) <= len(values) / 2 and all(float(v).is_integer() for v in counts)):
         return
     # Subjects are mostly numbered site by site.
     in_stretches = len(list(groupby(values))) == len(counts) and min(counts.values()) >= 3
     if _SITE_NAME.search(name) or (in_stretches and max(counts) <= len(counts)):
-        doubts.warn(
+        log.warn(
             f"The column '{name}' looks like a code for {len(counts)} sites or groups "
             f"({listing(f'{value:g}' for value in sorted(counts))}), but is used as one continuous "
             f"number. To give each a mean, set `factors: [{name}]` under `design`."
         )
 
 
-def review_levels(values: Sequence[str], where: Where, doubts: Doubts) -> None:
-    if doubts.allows("rare_levels"):
+def review_levels(values: Sequence[str], where: Where, log: CheckLog) -> None:
+    if log.allows("rare_levels"):
         return
     counts = Counter(map(fold, values))
     for level, count in counts.items():
@@ -91,13 +91,13 @@ def review_levels(values: Sequence[str], where: Where, doubts: Doubts) -> None:
         alike = [own for own in counts if _abbreviates(own, level) or _abbreviates(level, own)]
         if usual := [own for own in alike if (counts[own], own) > (count, level)]:
             shown = next(value for value in values if fold(value) == usual[0])
-            doubts.refuse(
+            log.refuse(
                 "rare_levels",
                 f"{where(rows)}: '{values[rows[0]]}' looks like another spelling of '{shown}', and "
                 "would be a level of its own. Spell them alike.",
             )
         elif count == 1 and len(counts) < len(values):
-            doubts.warn(
+            log.warn(
                 f"{where(rows)}: no other subject has '{values[rows[0]]}', so the model fits this "
                 "one exactly and it adds nothing to the test. Check the spelling."
             )

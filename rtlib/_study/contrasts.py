@@ -12,8 +12,8 @@ from rtlib._settings.applicable import for_statistic, without_mesh
 from rtlib._settings.labels import contrast_label, require_distinct_labels
 from rtlib._settings.records import BidsSource, Config, Contrast, StudySettings
 from rtlib._study.bids import has_surfaces, scan
+from rtlib._study.check_log import CheckLog
 from rtlib._study.design import named_design
-from rtlib._study.doubts import Doubts
 from rtlib._study.finished import statistic_volume
 from rtlib._study.patterns import any_match
 from rtlib._study.selection import select
@@ -90,7 +90,7 @@ def _statistic(study: StudySettings) -> str:
                 return "F" if image.volumes[statistic_volume(image, selector)].kind == "F" else "t"
         if design.formula:
             chosen = select(study, list(discover(study, "")))
-            return named_design(study, chosen.used, chosen.participants, Doubts(())).statistic
+            return named_design(study, chosen.used, chosen.participants, CheckLog(())).statistic
     return "t"
 
 

@@ -9,14 +9,14 @@ from rtlib._errors import InputError, Problems, listing
 from rtlib._files.tables import column_key, fold
 from rtlib._settings.records import Condition, DesignSettings, Formula, Groups, StudySettings
 from rtlib._stats.design import dependent_columns
+from rtlib._study.check_log import CheckLog
 from rtlib._study.columns import review_levels, review_numbers, review_site_code
-from rtlib._study.doubts import Doubts
 from rtlib._study.participants import Participants
 from rtlib._study.records import Columns, NamedDesign, Variable
 
 
 def named_design(
-    study: StudySettings, subjects: list[str], participants: Participants | None, doubts: Doubts
+    study: StudySettings, subjects: list[str], participants: Participants | None, log: CheckLog
 ) -> NamedDesign:
     settings, conditions = study.design, len(study.conditions)
     design = NamedDesign(
@@ -27,7 +27,7 @@ def named_design(
     )
     if participants is None or not settings.columns:
         return design
-    variables = _variables(settings, subjects, participants, doubts)
+    variables = _variables(settings, subjects, participants, log)
     covariates: dict[str, tuple[float, ...]] = {}
     for name in settings.covariates:
         covariates |= _coded(variables[name])
@@ -97,7 +97,7 @@ def _crossed(variables: list[Variable]) -> Variable | None:
 
 
 def _variables(
-    settings: DesignSettings, subjects: list[str], participants: Participants, doubts: Doubts
+    settings: DesignSettings, subjects: list[str], participants: Participants, log: CheckLog
 ) -> dict[str, Variable]:
     problems, variables = Problems(), {}
     for subject in subjects:
@@ -117,13 +117,13 @@ def _variables(
                 column_key(name) not in factors and participants.holds_numbers(name, subjects)
             ):
                 numbers = participants.numbers(name, subjects)
-                review_numbers(numbers, where, doubts)
+                review_numbers(numbers, where, log)
                 if name != settings.slope:
-                    review_site_code(name, numbers, doubts)
+                    review_site_code(name, numbers, log)
                 variables[name] = Variable(name, numbers=tuple(numbers))
             else:
                 texts = participants.texts(name, subjects)
-                review_levels(texts, where, doubts)
+                review_levels(texts, where, log)
                 variables[name] = _factor(name, texts)
     problems.raise_any()
     return variables

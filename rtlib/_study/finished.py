@@ -6,8 +6,8 @@ from rtlib._errors import InputError
 from rtlib._files.headers import DegreesOfFreedom
 from rtlib._files.map_file import MapFile
 from rtlib._settings.records import StudySettings
-from rtlib._study.belonging import OpenMap
-from rtlib._study.doubts import Doubts
+from rtlib._study.check_log import CheckLog
+from rtlib._study.consistency import OpenMap
 
 _DF_FORMS = {"t": "one number", "F": "two numbers, as [numerator, denominator]"}
 
@@ -22,7 +22,7 @@ def statistic_volume(image: MapFile, selector: str | None) -> int:
 
 
 def finished_statistic(
-    settings: StudySettings, finished: OpenMap, doubts: Doubts
+    settings: StudySettings, finished: OpenMap, log: CheckLog
 ) -> tuple[str, DegreesOfFreedom | None]:
     """The statistic, and its degrees of freedom."""
     image, info = finished.image, finished.info
@@ -51,9 +51,7 @@ def finished_statistic(
             f"Set `df` to {_DF_FORMS[stat]}."
         )
     if info.df and np.all(info.df) and np.abs(np.subtract(df, info.df)).max() > 0.06:
-        doubts.warn(
-            f"`df` is {df_text(df)}, and was used, but {image.path} says {df_text(info.df)}."
-        )
+        log.warn(f"`df` is {df_text(df)}, and was used, but {image.path} says {df_text(info.df)}.")
     return stat, df
 
 

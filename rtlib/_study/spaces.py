@@ -12,8 +12,8 @@ from rtlib._files.map_file import MapFile
 from rtlib._geometry.base import Geometry
 from rtlib._geometry.grid import Grid
 from rtlib._settings.records import StudySettings, UserMesh
-from rtlib._study.belonging import OpenMap
-from rtlib._study.doubts import Doubts
+from rtlib._study.check_log import CheckLog
+from rtlib._study.consistency import OpenMap
 
 _ENTITY = re.compile(r"(?<![^\W_])(?:space|tpl)-([^\W_]+)")
 _ADULT_MNI = re.compile(r"MNI(152\w*|Colin27)?|IXI549Space", re.IGNORECASE)
@@ -44,21 +44,21 @@ class Placement:
     resampled: tuple[str, ...]
 
 
-def place_maps(settings: StudySettings, maps: Sequence[OpenMap], doubts: Doubts) -> Placement:
+def place_maps(settings: StudySettings, maps: Sequence[OpenMap], log: CheckLog) -> Placement:
     surfaces = [one for one in maps if not isinstance(one.image.geometry, Grid)]
     volumes = [one for one in maps if isinstance(one.image.geometry, Grid)]
     if surfaces and volumes:
-        doubts.problems.add(
+        log.problems.add(
             f"{surfaces[0].image.path} holds surface data, but {volumes[0].image.path} is a "
             "volume. Give maps of one kind."
         )
     if volumes:
-        return _place_volumes(settings, volumes, doubts)
+        return _place_volumes(settings, volumes, log)
     from rtlib._study.surfaces import place_surfaces, surface_space
 
-    surface = place_surfaces(settings, maps, doubts)
-    _doubt_orientation(maps, doubts)
-    _require_one_space(settings, maps, doubts)
+    surface = place_surfaces(settings, maps, log)
+    _doubt_orientation(maps, log)
+    _require_one_space(settings, maps, log)
     return Placement(surface, surface_space(surface), "the mesh", ())
 
 
@@ -78,7 +78,7 @@ def mesh_files(settings: StudySettings) -> list[str]:
     return [file for path in given for file in stored_files(user_path(path))]
 
 
-def _place_volumes(settings: StudySettings, maps: Sequence[OpenMap], doubts: Doubts) -> Placement:
+def _place_volumes(settings: StudySettings, maps: Sequence[OpenMap], log: CheckLog) -> Placement:
     classes: dict[Geometry, list[OpenMap]] = {}
     for one in maps:
         own = one.image.geometry
@@ -96,20 +96,20 @@ def _place_volumes(settings: StudySettings, maps: Sequence[OpenMap], doubts: Dou
             f"{maps[-1].image.path} do, so they look unregistered: each lies where the head lay "
             f"in the scanner. {_REGISTER}"
         )
-        (doubts.warn if settings.resample else doubts.problems.add)(cause)
+        (log.warn if settings.resample else log.problems.add)(cause)
     for one in [] if settings.resample or scattered else others:
-        doubts.problems.add(
+        log.problems.add(
             f"Subject {one.subject}'s {one.image.path} is on another grid: {one.image.geometry}, "
             f"where the others have {usual}. Normalise it again, or set `resample: true`."
         )
     if resampled:
-        doubts.warn(f"Resampled onto the others' grid: subject {listing(resampled)}.")
+        log.warn(f"Resampled onto the others' grid: subject {listing(resampled)}.")
 
-    _doubt_orientation(maps, doubts)
-    _require_one_space(settings, maps, doubts)
+    _doubt_orientation(maps, log)
+    _require_one_space(settings, maps, log)
     image = classes[usual][0].image
     if usual.shape[1] == 1 and usual.shape[0] > _MOST_IN_A_ROW:
-        doubts.warn(
+        log.warn(
             f"{image.path} looks like a surface stored as a volume, so its clusters and "
             "coordinates mean nothing. Convert it to .mgz or GIFTI, with `mri_convert`."
         )
@@ -119,17 +119,17 @@ def _place_volumes(settings: StudySettings, maps: Sequence[OpenMap], doubts: Dou
     elif settings.localizer:
         space, evidence = "MNI", "the source"
     if settings.search_mask == "mni" and space != "MNI":
-        doubts.problems.add(
+        log.problems.add(
             f"`search_mask: mni` needs maps in MNI space, and {image.path} does not say it is. "
             "Set `space: MNI` if it is."
         )
     if space == "native" and evidence != "the grid" and not (settings.finished or scattered):
-        doubts.warn(
+        log.warn(
             f"The maps are in native space, says {evidence}, where a voxel is not the same place "
             f"in any two subjects. {_REGISTER} If they are registered, set `space` to MNI or other."
         )
     if space != "MNI":
-        doubts.notes.append(
+        log.notes.append(
             f"The adult MNI template and its labels are not used: the maps are in "
             f"{space_text(space, evidence)}. `background` and `atlas` take your own."
         )
@@ -176,7 +176,7 @@ def _space_of(image: MapFile) -> tuple[str, str]:
     return image.space, image.space_evidence
 
 
-def _require_one_space(settings: StudySettings, maps: Sequence[OpenMap], doubts: Doubts) -> None:
+def _require_one_space(settings: StudySettings, maps: Sequence[OpenMap], log: CheckLog) -> None:
     named, declared = defaultdict(list), defaultdict(list)
     for one in maps:
         if name := _named_space(one.image):
@@ -191,17 +191,17 @@ def _require_one_space(settings: StudySettings, maps: Sequence[OpenMap], doubts:
         )
 
     if len(named) > 1:
-        doubts.refuse("mixed_spaces", f"The files' names give several spaces: {who(named)}.")
+        log.refuse("mixed_spaces", f"The files' names give several spaces: {who(named)}.")
     elif len(declared) > 1 and settings.space == "auto":
-        doubts.warn(f"The headers give several spaces: {who(declared)}. Set `space` if it is one.")
+        log.warn(f"The headers give several spaces: {who(declared)}. Set `space` if it is one.")
 
 
-def _doubt_orientation(maps: Sequence[OpenMap], doubts: Doubts) -> None:
+def _doubt_orientation(maps: Sequence[OpenMap], log: CheckLog) -> None:
     files = defaultdict(list)
     for path, doubt in {one.image.path: one.image.orientation_doubt for one in maps}.items():
         files[doubt].append(os.path.basename(path))
     for doubt in filter(None, files):
-        doubts.warn(
+        log.warn(
             f"Left and right are assumed: in {listing(files[doubt], 2)}, {doubt}. "
             "Check a known landmark."
         )

@@ -15,8 +15,8 @@ from rtlib._geometry.base import CIFTI, Geometry
 from rtlib._geometry.mesh import Mesh
 from rtlib._geometry.surface import SIDE_NAMES, Structure, Surface
 from rtlib._settings.records import StudySettings, UserMesh
-from rtlib._study.belonging import OpenMap
-from rtlib._study.doubts import Doubts
+from rtlib._study.check_log import CheckLog
+from rtlib._study.consistency import OpenMap
 
 _NAMED = {
     FS_LR: re.compile(r"fs_?LR", re.IGNORECASE),
@@ -59,28 +59,28 @@ def _template(settings: StudySettings, path: str, surface: Surface) -> str:
     return template if not spaces or _NAMED[template].match(spaces[-1]) else ""
 
 
-def place_surfaces(settings: StudySettings, maps: Sequence[OpenMap], doubts: Doubts) -> Surface:
+def place_surfaces(settings: StudySettings, maps: Sequence[OpenMap], log: CheckLog) -> Surface:
     """The first map's geometry, with its meshes."""
     first = maps[0].image
     surface = sided_geometry(settings, first)
-    _require_one_layout(settings, maps, surface, doubts)
+    _require_one_layout(settings, maps, surface, log)
     if settings.search_mask == "mni":
-        doubts.problems.add(
+        log.problems.add(
             f"`search_mask: mni` is a volume, and {first.path} holds surface data. "
             "Set `search_mask: null` on this entry, or give a surface mask."
         )
     if not has_mesh(settings, first):
-        _without_mesh(settings, first, surface, doubts)
+        _without_mesh(settings, first, surface, log)
         return surface
     meshes = {}
     for own in surface.cortices:
-        with doubts.problems.catch():
-            meshes[own] = _mesh(settings, first.path, surface, own, doubts)
+        with log.problems.catch():
+            meshes[own] = _mesh(settings, first.path, surface, own, log)
     structures = tuple(replace(own, mesh=meshes.get(own)) for own in surface.structures)
     if settings.mesh == "auto" and meshes:
-        _doubt_template(first.path, structures, doubts)
+        _doubt_template(first.path, structures, log)
     if any(mesh.wall is None for mesh in meshes.values()):
-        doubts.notes.append(
+        log.notes.append(
             "The medial wall of this mesh is not known. It is left out only where the maps have "
             "no data, or `search_mask` excludes it."
         )
@@ -88,7 +88,7 @@ def place_surfaces(settings: StudySettings, maps: Sequence[OpenMap], doubts: Dou
 
 
 def _require_one_layout(
-    settings: StudySettings, maps: Sequence[OpenMap], surface: Surface, doubts: Doubts
+    settings: StudySettings, maps: Sequence[OpenMap], surface: Surface, log: CheckLog
 ) -> None:
     holders: dict[str, list[OpenMap]] = defaultdict(list)
     for one in maps:
@@ -100,7 +100,7 @@ def _require_one_layout(
     usual = max(holders, key=lambda own: len(holders[own]))
     for layout, held in holders.items():
         if layout != usual:
-            doubts.problems.add(
+            log.problems.add(
                 f"The maps are on several meshes or in several formats. Subject "
                 f"{listing(dict.fromkeys(one.subject for one in held), 4)} has {layout}, as in "
                 f"{held[0].image.path}, where the others have {usual}. Bring them onto one mesh, "
@@ -108,9 +108,7 @@ def _require_one_layout(
             )
 
 
-def _without_mesh(
-    settings: StudySettings, image: MapFile, surface: Surface, doubts: Doubts
-) -> None:
+def _without_mesh(settings: StudySettings, image: MapFile, surface: Surface, log: CheckLog) -> None:
     advice = "Give it as `mesh: {left: L.surf.gii, right: R.surf.gii}`."
     if not all(own.hemisphere for own in surface.cortices):
         advice = (
@@ -119,15 +117,15 @@ def _without_mesh(
         )
     lacking = f"No mesh is known for {image.path}, which has {surface}"
     if settings.smoothing_fwhm:
-        doubts.problems.add(f"{lacking}, and `smoothing_fwhm` needs one. {advice}")
-    doubts.warn(
+        log.problems.add(f"{lacking}, and `smoothing_fwhm` needs one. {advice}")
+    log.warn(
         f"{lacking}. So the cortex has no coordinates, areas or pictures, and no clusters: a row "
         f"of a table gathers all the selected vertices of one sign in a hemisphere. {advice}"
     )
 
 
 def _mesh(
-    settings: StudySettings, path: str, surface: Surface, cortex: Structure, doubts: Doubts
+    settings: StudySettings, path: str, surface: Surface, cortex: Structure, log: CheckLog
 ) -> Mesh:
     side, given = cortex.hemisphere, settings.mesh
     if not side:
@@ -146,7 +144,7 @@ def _mesh(
         if any(_OTHER_MESH.search(own.rpartition("/")[2]) for own in (path, mesh.source)):
             mesh = replace(mesh, template="", wall=None)
         if shape:
-            doubts.warn(
+            log.warn(
                 f"The mesh {mesh.source} is {shape}, so areas, coordinates and distances are not "
                 "the brain's. Give a midthickness surface."
             )
@@ -158,7 +156,7 @@ def _mesh(
     return mesh
 
 
-def _doubt_template(path: str, structures: Sequence[Structure], doubts: Doubts) -> None:
+def _doubt_template(path: str, structures: Sequence[Structure], log: CheckLog) -> None:
     """A count of vertices is weak evidence. A name or the HCP's own medial wall settles it."""
     for own in structures:
         if own.mesh is None or own.mesh.wall is None:
@@ -166,7 +164,7 @@ def _doubt_template(path: str, structures: Sequence[Structure], doubts: Doubts) 
         template = own.mesh.template
         same_wall = np.array_equal(np.sort(own.indices), np.flatnonzero(~own.mesh.wall))
         if not (same_wall or _NAMED[template].search(path)):
-            doubts.warn(
+            log.warn(
                 f"The mesh was taken to be {template} from its {own.n_vertices:,} vertices alone, "
                 f"which {_LOOKALIKES[template]} have too. Confirm it with `mesh: {template}`, or "
                 "give your own as `mesh`."

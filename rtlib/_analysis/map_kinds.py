@@ -8,7 +8,7 @@ from rtlib._analysis.content import ENOUGH, SAMPLE
 from rtlib._errors import InputError
 from rtlib._stats.model import GroupFit
 from rtlib._stats.result import Floats
-from rtlib._study.doubts import Doubts
+from rtlib._study.check_log import CheckLog
 from rtlib._study.records import Study
 
 _OVERRIDE = "unusual_maps"
@@ -80,7 +80,7 @@ def _tests_against_zero(study: Study) -> bool:
     return plain and design is not None and design.kind == "mean"
 
 
-def review_subject_maps(study: Study, files: list[Values], doubts: Doubts) -> None:
+def review_subject_maps(study: Study, files: list[Values], log: CheckLog) -> None:
     # Grey matter, anisotropy and accuracy are positive, often below 1, and may have a floor.
     a_measure = all(own.low > 0 for own in files) and not _tests_against_zero(study)
     for own in files:
@@ -92,7 +92,7 @@ def review_subject_maps(study: Study, files: list[Values], doubts: Doubts) -> No
             elif own.cut_edge:
                 looks = own.like_thresholded
         if looks:
-            doubts.refuse(
+            log.refuse(
                 _OVERRIDE, f"{own.name} looks like {looks}. Give the subject's contrast map."
             )
     share = float(np.mean([own.share_positive for own in files]))
@@ -101,18 +101,18 @@ def review_subject_maps(study: Study, files: list[Values], doubts: Doubts) -> No
         and max(share, 1 - share) > _NEARLY_ALL
         and files[0].count >= ENOUGH
     ):
-        doubts.warn(
+        log.warn(
             f"Nearly all of the subjects' values are {'above' if share > 0.5 else 'below'} 0, so a "
             "test against 0 will select the whole brain. For accuracies and other measures whose "
             "chance level is not 0, set `null_value`, for example to 0.5."
         )
 
 
-def review_finished_map(study: Study, own: Values, doubts: Doubts) -> bool:
+def review_finished_map(study: Study, own: Values, log: CheckLog) -> bool:
     """Returns whether it is half a map, whose other tail was set to 0."""
     settings, looks = study.settings, own.like_a_mask
     if study.stat == "F":
-        _review_f_map(own, doubts)
+        _review_f_map(own, log)
         return False
     advice = "Give an unthresholded t or z map."
     half = own.one_signed and settings.tail == ("positive" if own.low > 0 else "negative")
@@ -127,18 +127,18 @@ def review_finished_map(study: Study, own: Values, doubts: Doubts) -> bool:
             "and give the brain as `masks`."
         )
     if looks:
-        doubts.refuse(_OVERRIDE, f"{own.name} looks like {looks}. {advice}")
+        log.refuse(_OVERRIDE, f"{own.name} looks like {looks}. {advice}")
     return own.one_signed and (half or own.least < 0.5)
 
 
-def _review_f_map(own: Values, doubts: Doubts) -> None:
+def _review_f_map(own: Values, log: CheckLog) -> None:
     if own.low < 0:
         raise InputError(f"{own.name} is taken as an F map, but has values down to {own.low:.3g}.")
     if looks := own.like_a_mask or (own.like_thresholded if own.least > 1.5 else ""):
-        doubts.refuse(_OVERRIDE, f"{own.name} looks like {looks}. Give an unthresholded F map.")
+        log.refuse(_OVERRIDE, f"{own.name} looks like {looks}. Give an unthresholded F map.")
 
 
-def review_stack(study: Study, fit: GroupFit, doubts: Doubts) -> None:
+def review_stack(study: Study, fit: GroupFit, log: CheckLog) -> None:
     effect, t = fit.effect, fit.t
     if effect is None or t is None:
         return
@@ -148,7 +148,7 @@ def review_stack(study: Study, fit: GroupFit, doubts: Doubts) -> None:
     ratio = np.median(t) / np.sqrt(len(study.subjects))
     alike = ratio > _TIME_SERIES_SNR and np.quantile(t, 0.01) > 0 and np.median(effect) > 1
     if one_file and alike and _tests_against_zero(study):
-        doubts.refuse(
+        log.refuse(
             _OVERRIDE,
             f"{study.files[0]} looks like a time series: its volumes are positive and nearly alike "
             f"(mean over SD {ratio:.0f}). Give one contrast map per subject, or set `null_value`.",

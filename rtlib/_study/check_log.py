@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from rtlib._errors import Problems
 
 
-class Doubts:
+class CheckLog:
     """A refusal is for what is almost surely wrong, a warning for what may be, and a note only
     explains."""
 

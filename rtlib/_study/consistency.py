@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from rtlib._errors import Problems, listing
 from rtlib._files.headers import VolumeInfo
 from rtlib._files.map_file import MapFile
+from rtlib._study.check_log import CheckLog
 from rtlib._study.contrast_names import contrast_name, same_contrast
-from rtlib._study.doubts import Doubts
 from rtlib._study.ids import label_in_path, loose_id, person_of
 from rtlib._study.records import Subject
 
@@ -36,7 +36,7 @@ class OpenMap:
         return self.image.volumes[self.index]
 
 
-def require_contrast_maps(maps: Sequence[OpenMap], doubts: Doubts) -> None:
+def require_contrast_maps(maps: Sequence[OpenMap], log: CheckLog) -> None:
     problems, statistics = Problems(), []
     for one in maps:
         if one.role == "variance":
@@ -49,13 +49,13 @@ def require_contrast_maps(maps: Sequence[OpenMap], doubts: Doubts) -> None:
             statistics.append(one.subject)
     problems.raise_any()
     if statistics:
-        doubts.warn(
+        log.warn(
             f"The maps of subject {listing(dict.fromkeys(statistics), 4)} look like t or z maps. "
             "A group test should use contrast estimates (con_*, cope*, stat-effect)."
         )
 
 
-def shared_contrast_names(maps: Sequence[OpenMap], doubts: Doubts) -> dict[str, str]:
+def shared_contrast_names(maps: Sequence[OpenMap], log: CheckLog) -> dict[str, str]:
     """By role, the contrast that the files name. All the subjects' must name the same one."""
     names = {}
     for role in dict.fromkeys(one.role for one in maps):
@@ -66,7 +66,7 @@ def shared_contrast_names(maps: Sequence[OpenMap], doubts: Doubts) -> dict[str, 
         holders = _holders(own)
         if len(holders) > 1:
             (usual, _), *others = holders.items()
-            doubts.refuse(
+            log.refuse(
                 "mixed_contrasts",
                 f"The subjects' files do not hold the same contrast: it is '{usual}' in "
                 f"{len(holders[usual])}, but "
@@ -103,7 +103,7 @@ def _holders(maps: Sequence[OpenMap]) -> dict[str, list[OpenMap]]:
     }
 
 
-def require_one_map_a_person(subjects: Sequence[Subject], doubts: Doubts) -> None:
+def require_one_map_a_person(subjects: Sequence[Subject], log: CheckLog) -> None:
     keys = {
         "ID": lambda one: person_of(one.id).casefold(),
         "file name": lambda one: (os.path.dirname(one.first), _id_in_name(one.first) or one.id),
@@ -116,7 +116,7 @@ def require_one_map_a_person(subjects: Sequence[Subject], doubts: Doubts) -> Non
         if len(people) < len(subjects):
             repeated = max(people.values(), key=len)
             shown = listing((one.id if clue == "ID" else one.first for one in repeated), 4)
-            doubts.refuse(
+            log.refuse(
                 "repeated_subjects",
                 f"The {len(subjects)} maps come from {len(people)} people, judging by the {clue}: "
                 f"{shown} are one person. Runs and sessions are not independent subjects. Combine "
@@ -124,10 +124,10 @@ def require_one_map_a_person(subjects: Sequence[Subject], doubts: Doubts) -> Non
                 "compare two sessions with `minus`.",
             )
             return
-    _doubt_numbered_repeats([subject.id for subject in subjects], doubts)
+    _doubt_numbered_repeats([subject.id for subject in subjects], log)
 
 
-def _doubt_numbered_repeats(ids: list[str], doubts: Doubts) -> None:
+def _doubt_numbered_repeats(ids: list[str], log: CheckLog) -> None:
     """01_1, 01_2, 02_1, 02_2 and so on may be repeats, or else members of families."""
     endings = defaultdict(set)
     for subject in ids:
@@ -136,15 +136,15 @@ def _doubt_numbered_repeats(ids: list[str], doubts: Doubts) -> None:
         endings[parts[1]].add(parts[2] or parts[3])
     repeated = [own for own in endings.values() if len(own) > 1]
     crossed = len(set.union(set(), *endings.values())) < len(endings) < 2 * len(repeated)
-    if crossed and not doubts.allows("repeated_subjects"):
-        doubts.warn(
+    if crossed and not log.allows("repeated_subjects"):
+        log.warn(
             f"The IDs {listing(ids, 4)} look like several maps from each of {len(endings)} "
             "people, yet each counts as a subject. If so, match the ending with * and set "
             "`runs: average`. If not, `allow: [repeated_subjects]` ends this warning."
         )
 
 
-def require_matching_ids(subjects: Sequence[Subject], doubts: Doubts) -> None:
+def require_matching_ids(subjects: Sequence[Subject], log: CheckLog) -> None:
     """Where paths carry `sub-` labels, a list or a table must not give one to another subject."""
     known = {loose_id(subject.id) for subject in subjects}
     owners = {label for one in subjects if (label := _id_in_path(one.first))}
@@ -162,14 +162,14 @@ def require_matching_ids(subjects: Sequence[Subject], doubts: Doubts) -> None:
         if len(labels) > 1 or misnamed:
             wrong.append(f"subject {subject.id} has {' and '.join(labelled)}")
     if wrong:
-        doubts.refuse(
+        log.refuse(
             "mismatched_ids",
             f"The files' names do not match their subjects: {listing(wrong, 3)}. "
             "Check the order of the lists, or the table's rows.",
         )
 
 
-def require_own_variances(subjects: Sequence[Subject], doubts: Doubts) -> None:
+def require_own_variances(subjects: Sequence[Subject], log: CheckLog) -> None:
     """Each map needs the variance of the same contrast in the same run."""
     wrong = []
     for subject in subjects:
@@ -177,7 +177,7 @@ def require_own_variances(subjects: Sequence[Subject], doubts: Doubts) -> None:
             continue
         maps, variances = subject.runs["map"], subject.runs["variance"]
         if len(maps) != len(variances) or set(maps) & set(variances):
-            doubts.problems.add(
+            log.problems.add(
                 f"Subject {subject.id} has the maps {listing(maps, 4)}, but the variances "
                 f"{listing(variances, 4)}. Each map needs a variance of its own."
             )
@@ -187,7 +187,7 @@ def require_own_variances(subjects: Sequence[Subject], doubts: Doubts) -> None:
             if any(first[key] != second[key] for key in first.keys() & second.keys()):
                 wrong.append(" and ".join(pair))
     if wrong:
-        doubts.refuse(
+        log.refuse(
             "mixed_contrasts",
             f"Maps and their variances are of different contrasts or runs: {listing(wrong, 2)}.",
         )
