@@ -11,7 +11,7 @@ from rtlib._files.spool import Spool
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.result import Bools, Floats
 from rtlib._stats.variance_ratio import variance_ratio
-from rtlib._study.records import NamedDesign
+from rtlib._study.named_design import NamedDesign
 
 # How many of the subjects' values are fitted at a time, and how many compare the variances.
 _BLOCK_VALUES = 2_000_000

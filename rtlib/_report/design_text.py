@@ -5,7 +5,8 @@ import os
 from rtlib._files.formats import HEMI, split_selector
 from rtlib._report.words import joined
 from rtlib._study.finished import df_text
-from rtlib._study.records import NamedDesign, Study
+from rtlib._study.named_design import NamedDesign
+from rtlib._study.records import Study
 
 
 def design_text(study: Study) -> str:

@@ -16,7 +16,7 @@ from rtlib._report.style import INK, MUTED, legible, line_style, log_scale, new_
 from rtlib._stats.ggm import class_densities
 from rtlib._stats.result import Floats
 from rtlib._stats.rt.curves import Curves
-from rtlib._study.records import NamedDesign
+from rtlib._study.named_design import NamedDesign
 
 _NAMED_SUBJECTS = 32
 

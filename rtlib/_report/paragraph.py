@@ -15,7 +15,8 @@ from rtlib._report.surface_text import cluster_rule, extent_sentences, mesh_name
 from rtlib._report.words import count, joined, number
 from rtlib._stats.design import has_large_blocks
 from rtlib._stats.model import GroupFit
-from rtlib._study.records import NamedDesign, Study
+from rtlib._study.named_design import NamedDesign
+from rtlib._study.records import Study
 
 _ATLASES = {
     "AAL": "AAL [aal]",

@@ -8,7 +8,8 @@ from rtlib._report.design_text import design_text
 from rtlib._report.surface_text import mesh_names
 from rtlib._report.words import count
 from rtlib._settings.records import Contrast
-from rtlib._study.records import Study, Variable
+from rtlib._study.named_design import Variable
+from rtlib._study.records import Study
 from rtlib._study.spaces import space_text
 
 _IDS_SHOWN = 60

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from rtlib._analysis.contrast import ContrastAnalysis
 from rtlib._report.style import INK, MUTED, legible, line_style, new_figure
 from rtlib._stats.result import Bools, Floats
-from rtlib._study.records import NamedDesign
+from rtlib._study.named_design import NamedDesign
 
 _PANELS, _COLUMNS = 6, 3
 

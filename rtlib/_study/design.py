@@ -11,8 +11,8 @@ from rtlib._settings.records import Condition, DesignSettings, Formula, Groups, 
 from rtlib._stats.design import dependent_columns
 from rtlib._study.check_log import CheckLog
 from rtlib._study.columns import review_levels, review_numbers, review_site_code
+from rtlib._study.named_design import Columns, NamedDesign, Variable
 from rtlib._study.participants import Participants
-from rtlib._study.records import Columns, NamedDesign, Variable
 
 
 def named_design(
