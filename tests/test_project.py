@@ -68,11 +68,11 @@ def test_pins_and_conda_environment_agree_with_pyproject():
     pins = dict(line.split("==") for line in lines)
     required = list(map(Requirement, project["dependencies"]))
     extras = [
-        Requirement(text) for own in project["optional-dependencies"].values() for text in own
+        Requirement(text) for extra in project["optional-dependencies"].values() for text in extra
     ]
     for requirement in required + extras:
         assert pins[requirement.name] in requirement.specifier
 
     python, _, pip = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())["dependencies"]
     assert python.removeprefix("python=") == project["requires-python"].removeprefix(">=")
-    assert pip["pip"] == [f"{own.name}=={pins[own.name]}" for own in required]
+    assert pip["pip"] == [f"{need.name}=={pins[need.name]}" for need in required]

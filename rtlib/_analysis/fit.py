@@ -81,7 +81,9 @@ def fit_cohort(cohort: StoredCohort, kept: Bools, named: NamedDesign) -> Fitted:
     step = -(-int(kept.sum()) * len(cohort) // _SAMPLED_VALUES)
     for values, variances in cohort.blocks(kept):
         fits.append(GroupModel(values, design, variances).fit)
-        samples.append([own[..., ::step].copy() for own in (values, variances) if own is not None])
+        samples.append(
+            [block[..., ::step].copy() for block in (values, variances) if block is not None]
+        )
     varies = np.concatenate([fit.varies for fit in fits])
 
     def joined(parts: list[Any]) -> Any:
@@ -99,7 +101,7 @@ def fit_cohort(cohort: StoredCohort, kept: Bools, named: NamedDesign) -> Fitted:
         between_variance=joined([fit.between_variance for fit in fits]),
         varies=varies[varies],
     )
-    data, *first_level = (np.concatenate(own, axis=-1) for own in zip(*samples, strict=True))
+    data, *first_level = (np.concatenate(blocks, axis=-1) for blocks in zip(*samples, strict=True))
     return Fitted(fit, varies, _pooling_doubts(GroupModel(data, design, *first_level), named))
 
 
@@ -119,7 +121,11 @@ def fit_maps(fit: GroupFit | None) -> dict[str, tuple[Floats, str, Any]]:
         "f": (fit.f, "f test", (fit.df_numerator, fit.df)) if one_df else (fit.f, "none", None),
         "between_variance": (None if between is None else between.T, "estimate", None),
     }
-    return {kind: (own, intent, df) for kind, (own, intent, df) in maps.items() if own is not None}
+    return {
+        kind: (values, intent, df)
+        for kind, (values, intent, df) in maps.items()
+        if values is not None
+    }
 
 
 def _pooling_doubts(model: GroupModel, named: NamedDesign) -> tuple[str, ...]:

@@ -134,8 +134,8 @@ def _finished_z(study: Study, values: Floats) -> Floats:
 
 def _conjunction(study: Study, parts: list[GroupMaps]) -> GroupMaps:
     wholes = [
-        study.geometry.take_map(own.domain.spread(own.z), own.domain.mask, own.study.geometry)
-        for own in parts
+        study.geometry.take_map(maps.domain.spread(maps.z), maps.domain.mask, maps.study.geometry)
+        for maps in parts
     ]
     coverage = np.sum([inside for _, inside in wholes], axis=0)
     domain = Domain(study.geometry, coverage == len(parts), study.space)
@@ -145,8 +145,8 @@ def _conjunction(study: Study, parts: list[GroupMaps]) -> GroupMaps:
         )
     warnings = tuple(
         f"In {part.name}: {text}"
-        for part, own in zip(study.settings.conjunction, parts, strict=True)
-        for text in own.warnings
+        for part, maps in zip(study.settings.conjunction, parts, strict=True)
+        for text in maps.warnings
     )
     return GroupMaps(
         study=study,
@@ -154,5 +154,5 @@ def _conjunction(study: Study, parts: list[GroupMaps]) -> GroupMaps:
         z=minimum_statistic([z[domain.mask] for z, _ in wholes], signed=study.stat != "F"),
         coverage=coverage,
         mask=MaskSummary(len(domain), int(np.count_nonzero(coverage)), 0, {}, warnings),
-        sha256={file: digest for own in parts for file, digest in own.sha256.items()},
+        sha256={file: digest for maps in parts for file, digest in maps.sha256.items()},
     )

@@ -39,8 +39,8 @@ def save_maps(folder: ContrastFolder, maps: GroupMaps) -> None:
     _save_map(folder, domain, "z", domain.contents(maps.z, "z score"))
     record = {"format_version": FORMAT_VERSION, **plain(maps.mask), "sha256": maps.sha256}
     write_json(folder.path("mask_json"), record)
-    for kind, own in fit_maps(maps.fit).items():
-        _save_map(folder, domain, kind, domain.contents(*own))
+    for kind, statmap in fit_maps(maps.fit).items():
+        _save_map(folder, domain, kind, domain.contents(*statmap))
     if study.design:
         columns = study.design.columns
         rows = zip(study.ids, *columns.values(), strict=True)
@@ -51,7 +51,7 @@ def save_maps(folder: ContrastFolder, maps: GroupMaps) -> None:
 def _save_values(path: str, study: Study, method: str, values: ClusterValues) -> None:
     variables = study.design.variables if study.design else ()
     columns = ["method", "cluster", "subject", "condition", "value"]
-    columns += [own.name + "_in_table" * (own.name in columns) for own in variables]
+    columns += [variable.name + "_in_table" * (variable.name in columns) for variable in variables]
     rows = (
         [
             method,
@@ -60,7 +60,7 @@ def _save_values(path: str, study: Study, method: str, values: ClusterValues) ->
             values.conditions[condition],
             float(value),
         ]
-        + [(own.labels or own.numbers)[subject] for own in variables]
+        + [(variable.labels or variable.numbers)[subject] for variable in variables]
         for (cluster, subject, condition), value in np.ndenumerate(values.means)
     )
     write_table(path, columns, rows)
@@ -81,11 +81,13 @@ def _save_subjects(path: str, maps: GroupMaps) -> None:
     write_table(path, columns, ([row.get(column) for column in columns] for row in rows))
 
 
-def save_corrected_p(folder: ContrastFolder, maps: GroupMaps, own: Outcome | MethodResult) -> None:
-    if own.method.corrects_p and (p := own.threshold.corrected_p) is not None:
+def save_corrected_p(
+    folder: ContrastFolder, maps: GroupMaps, found: Outcome | MethodResult
+) -> None:
+    if found.method.corrects_p and (p := found.threshold.corrected_p) is not None:
         # 1 outside the mask, so that thresholding the image cannot select the background.
         images = maps.domain.contents(p, "p value", fill=1)
-        _save_map(folder, maps.domain, "corrected_p", images, method=own.method.name)
+        _save_map(folder, maps.domain, "corrected_p", images, method=found.method.name)
 
 
 def save_findings(folder: ContrastFolder, name: str, maps: GroupMaps, findings: Findings) -> None:

@@ -64,7 +64,9 @@ class Layout:
             return [folder.path(kind, name=name) for name in self.pictures(kind)]
         if "{method}" in output_path("", kind):
             methods = self.methods_with(kind)
-            return [path for own in methods for path in folder.paths(kind, self.format, method=own)]
+            return [
+                path for name in methods for path in folder.paths(kind, self.format, method=name)
+            ]
         fitted = self.statistic if self.has_subjects else None
         present = {
             **dict.fromkeys(("subjects", "design", "values"), self.has_subjects),
@@ -86,9 +88,9 @@ _FORMATS = [ImageFormat(NIFTI), ImageFormat(CIFTI)] + [
     for sides in ((), ("L", "R"))
 ]
 _FULLEST = [
-    Layout(True, statistic, True, tuple(METHODS), tuple(METHODS), own)
+    Layout(True, statistic, True, tuple(METHODS), tuple(METHODS), image_format)
     for statistic in "tF"
-    for own in _FORMATS
+    for image_format in _FORMATS
 ]
 
 

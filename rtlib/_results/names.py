@@ -94,4 +94,4 @@ class ContrastFolder:
             return [path]
         folder, name = os.path.split(path.removesuffix(NIFTI) + image_format.extension)
         names = [name.replace("_", f"_hemi-{side}_", 1) for side in image_format.hemispheres]
-        return [os.path.join(folder, own) for own in names or [name]]
+        return [os.path.join(folder, file) for file in names or [name]]

@@ -22,7 +22,9 @@ def save_report(
             # Whether there are clusters, or RT gets as far as its curves, depends on the data.
             write_bytes(folder.path(kind, name=name), drawn.get(name) or blank_png())
     if analysis.audits:
-        write_records(folder.path("audit"), AuditSummary, [own.summary for own in analysis.audits])
+        write_records(
+            folder.path("audit"), AuditSummary, [audit.summary for audit in analysis.audits]
+        )
     write_bytes(folder.path("report"), report.html.encode())
     remove_outdated(folder, layout)
     return digest_of(folder.label, analysis, report.overview)

@@ -47,5 +47,7 @@ def save_summary(root: str, config: Mapping[str, Any], digests: Sequence[Digest]
     }
     write_json(output_path(root, "description"), description)
     write_bytes(output_path(root, "bidsignore"), "\n".join([*_NOT_IN_BIDS, ""]).encode())
-    linked = [(output_path("", "report", label=own.label), own.overview) for own in digests]
+    linked = [
+        (output_path("", "report", label=digest.label), digest.overview) for digest in digests
+    ]
     write_bytes(output_path(root, "index"), render("index.html", contrasts=linked).encode())

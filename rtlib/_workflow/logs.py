@@ -32,7 +32,7 @@ def printable(text: str) -> str:
             or unicodedata.bidirectional(character) in _REORDERING
         )
 
-    return "".join(ascii(own)[1:-1] if is_control(own) else own for own in text)
+    return "".join(ascii(letter)[1:-1] if is_control(letter) else letter for letter in text)
 
 
 class _Formatter(logging.Formatter):

@@ -55,10 +55,10 @@ class Plan:
         if "contrasts" in config:
             config["contrasts"] = restore_text(config["contrasts"], config_files)
         self.config = resolve(config)
-        self.contrasts = {own.label: own for own in listed_contrasts(self.config)}
+        self.contrasts = {contrast.label: contrast for contrast in listed_contrasts(self.config)}
         self._inputs = {
-            label: Inputs(own, made_folders(own.study, self._folder(label)))
-            for label, own in self.contrasts.items()
+            label: Inputs(contrast, made_folders(contrast.study, self._folder(label)))
+            for label, contrast in self.contrasts.items()
         }
         alike: dict[Layout, list[str]] = {}
         for label, contrast in self.contrasts.items():
@@ -114,9 +114,12 @@ class Plan:
     def fingerprints(self) -> dict[str, str]:
         return {
             label: fingerprint(
-                own.study, own.methods, own.clusters, own.audit if own.audited else None
+                contrast.study,
+                contrast.methods,
+                contrast.clusters,
+                contrast.audit if contrast.audited else None,
             )
-            for label, own in self.contrasts.items()
+            for label, contrast in self.contrasts.items()
         }
 
     # Resources
