@@ -1,4 +1,4 @@
-"""Release 1.0, taken from the history, against this code on the same study."""
+"""Each release, taken from the history, against this code on the same study."""
 
 import json
 import shutil
@@ -21,8 +21,7 @@ from support import (
     write_config,
 )
 
-pytestmark = pytest.mark.xdist_group("release")
-RELEASE = "947de79"
+RELEASES = {"1.0": "947de79", "1.1": "ff48cc4"}
 GROUPS = {"groups": {"column": "group", "compare": ["a", "b"]}, "covariates": ["age"]}
 CONFIG = {
     "participants": "participants.tsv",
@@ -36,13 +35,21 @@ CONFIG = {
 }
 
 
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in RELEASES],
+)
+def release(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    """Run by release 1.0, whose results are copied to `released`, and then run again in place."""
-    folder = tmp_path_factory.mktemp("release")
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+def study(release, tmp_path_factory):
+    """Run by a release, whose results are copied to `released`, and then run again in place."""
+    folder, commit = tmp_path_factory.mktemp("release"), RELEASES[release]
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        pytest.skip(f"the history does not reach commit {RELEASE}")
+        pytest.skip(f"the history does not reach commit {commit}")
     (folder / "code.tar").write_bytes(archive.stdout)
     (folder / "code").mkdir()
     execute(["tar", "-xf", "code.tar", "-C", "code"], folder)
@@ -77,21 +84,22 @@ def test_every_image_is_the_same(study):
             assert nib.load(new).to_bytes() == nib.load(old).to_bytes(), new
 
 
-def test_the_agreement_map_counts_the_new_default_method_too(study):
+def test_the_agreement_map_counts_any_new_default_method_too(study, release):
     ((old, new),) = pairs(study, "contrast-mean_stat-agreement_statmap.nii.gz")
     added = load(new.with_name("contrast-mean_desc-rtCluster_dseg.nii.gz")) > 0
-    assert np.array_equal(load(new), load(old) + added)
+    assert np.array_equal(load(new), load(old) + added * (release == "1.0"))
 
 
-def test_every_table_is_the_same(study):
+def test_every_table_is_the_same(study, release):
     for old, new in pairs(study, "*.tsv"):
         before, after = read_tsv(old), read_tsv(new)
         assert new.read_text().startswith(old.read_text().partition("\n")[0]), new
-        if old.name in ("thresholds.tsv", "contrast-mean_agreement.tsv"):
+        if release == "1.0" and old.name in ("thresholds.tsv", "contrast-mean_agreement.tsv"):
             after = [row for row in after if "rtCluster" not in row.values()]
         for was, now in zip(before, after, strict=True):
             # rtCluster's permutations fill in what was empty.
-            kept = [key for key in was if (key, was[key]) != ("p_fwe", "n/a")]
+            filled = ("p_fwe", "n/a") if release == "1.0" else None
+            kept = [key for key in was if (key, was[key]) != filled]
             assert [now[key] for key in kept] == [was[key] for key in kept], new
 
 
