@@ -34,6 +34,13 @@ class Run:
     entries: tuple[dict[str, Any], ...]
     stages: tuple[Stage, ...]
 
+    @property
+    def mesh(self) -> Any:
+        return next(filter(None, (stage.mesh for stage in self.stages)), None)
+
+    def save(self, root: str) -> str:
+        return save_run(self, root)
+
 
 def run_analysis(images: Any, name: str, threads: int, settings: Mapping[str, Any]) -> Run:
     stage, given = Stage(), dict(settings, name=name)
