@@ -50,7 +50,7 @@ def draw_method_figures(seed: int) -> tuple[dict[str, bytes], list[dict[str, Any
         ]
         quoted.append((f"Chosen k, {name} window", result.k, 99))
     quoted += [("Chosen k, unknown variance", unknown.k, 95), ("σ² there", unknown.sigma**2, 1.05)]
-    images = {name: png(own[0].figure) for name, own in panels.items()}
+    images = {name: png(row[0].figure) for name, row in panels.items()}
     return images, [dict(zip(("name", "ours", "printed"), row, strict=True)) for row in quoted]
 
 

@@ -17,7 +17,7 @@ _WIDTH, _LABELS = 8.6, 1.55
 
 
 def draw_volume(scene: Scene, z: Series, others: dict[str, Series]) -> dict[str, Figure]:
-    selections = [own.selected for own in z.layers if own.selected is not None]
+    selections = [layer.selected for layer in z.layers if layer.selected is not None]
     heights = scene.heights(selections, _SLICES)
     views = [scene.axial(height) for height in heights]
 
@@ -32,7 +32,7 @@ def draw_volume(scene: Scene, z: Series, others: dict[str, Series]) -> dict[str,
 
     figures = {"glass": _glass_figure(scene.volume, z)}
     for name, series in ({"slices": z} | others).items():
-        rows = [[picture(own, series.scale, view) for view in views] for own in series.layers]
+        rows = [[picture(layer, series.scale, view) for view in views] for layer in series.layers]
         figures[name] = _slice_figure(heights, rows, series)
     return figures
 
@@ -56,17 +56,17 @@ def _slice_figure(heights: list[float], rows: list[list[np.ndarray]], series: Se
     axes.set_axis_off()
     for column, height in enumerate(heights):
         axes.text(column + 0.5, -0.02, f"z = {number(height, 0)} mm", ha="center", va="bottom")
-    for row, own in enumerate(series.layers):
+    for row, layer in enumerate(series.layers):
         left = -(_LABELS - 0.05) / panel
         axes.text(
             left,
             row + 0.48,
-            own.name.replace(" mixture", "\nmixture"),
+            layer.name.replace(" mixture", "\nmixture"),
             va="bottom",
             weight="bold",
             size=8,
         )
-        axes.text(left, row + 0.52, own.note, va="top", color=MUTED, size=7.5)
+        axes.text(left, row + 0.52, layer.note, va="top", color=MUTED, size=7.5)
         axes.text(0.03, row + 0.04, "L", va="top", color=MUTED)
         axes.text(0.97, row + 0.04, "R", va="top", ha="right", color=MUTED)
     series.add_key(figure)

@@ -122,8 +122,12 @@ def cluster_table(result: MethodResult, geometry: Geometry, headline: bool = Fal
         inner = [as_text(core) for core in cores or () if core.cluster == row.cluster]
         return TableRow(cells, [peak, *sub_peaks[row.cluster]], row.p_fwe is not None, inner)
 
-    titles = [count_title(geometry.nouns) if own is _COUNT else own.title for own in columns]
-    return ClusterTable(titles, [own.is_text for own in columns], list(map(as_text, clusters)))
+    titles = [
+        count_title(geometry.nouns) if column is _COUNT else column.title for column in columns
+    ]
+    return ClusterTable(
+        titles, [column.is_text for column in columns], list(map(as_text, clusters))
+    )
 
 
 def _place(row: Cluster | CoreRow | Peak, vertex: int | None) -> list[Any]:

@@ -57,7 +57,9 @@ def contrast_report(analysis: ContrastAnalysis, background: str) -> Report:
         analysis=analysis,
         overview=summary,
         figures={name: inline(content) for name, content in (figures | diagnostics).items()},
-        tables={own.method.name: plain(cluster_table(own, study.geometry)) for own in results},
+        tables={
+            result.method.name: plain(cluster_table(result, study.geometry)) for result in results
+        },
         headline=cluster_table(analysis.findings.lead, study.geometry, headline=True),
         dice=dice,
         design=with_article(design_text(analysis.study)),

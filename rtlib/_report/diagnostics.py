@@ -72,7 +72,9 @@ def _histogram(z: Floats, results: Sequence[MethodResult]) -> Figure:
         ends = result.threshold.threshold_positive, result.threshold.threshold_negative
         if thresholds := [end for end in ends if end]:
             cut.append((position, result.method.title, thresholds))
-    mixtures = [own.threshold.fit["mixture"] for own in results if "mixture" in own.threshold.fit]
+    mixtures = [
+        result.threshold.fit["mixture"] for result in results if "mixture" in result.threshold.fit
+    ]
     figure, axes = _plot("z", "Density", len(cut) + 1 + 2 * len(mixtures))
     limits = [
         *np.quantile(z, [1e-4, 1 - 1e-4]),

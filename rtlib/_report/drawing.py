@@ -29,7 +29,7 @@ class Drawing:
 
 def draw_brain(analysis: ContrastAnalysis, z: ZMap, anatomy: tuple[Floats, Grid] | None) -> Drawing:
     domain, maps, others = analysis.maps.domain, z_series(analysis, z), other_series(analysis)
-    selections = {own.method.name: own.selected for own in analysis.findings.results}
+    selections = {result.method.name: result.selected for result in analysis.findings.results}
     if not isinstance(domain.geometry, Surface):
         scene = Scene(z, domain, anatomy)
         return Drawing(draw_volume(scene, maps, others), "glass", viewer_data(scene, selections))
@@ -38,11 +38,11 @@ def draw_brain(analysis: ContrastAnalysis, z: ZMap, anatomy: tuple[Floats, Grid]
     cortex = cortex_data(sheet_of(rows), z, domain, selections) if rows else None
     if subcortex := Subcortex.of(z, domain, anatomy):
         rows.append(subcortex.row(list(selections.values())))
-        of_voxels = {name: own[subcortex.members] for name, own in selections.items()}
+        of_voxels = {name: selected[subcortex.members] for name, selected in selections.items()}
         planes = viewer_data(subcortex.scene, of_voxels)
     if not rows:
         return Drawing()
     first = replace(maps, layers=maps.layers[1:2] or maps.layers, footnote="")
     sheet, series = sheet_of(rows), {"surfaces": maps, "thumbnail": first} | others
-    figures = {name: sheet_figure(sheet, domain, own) for name, own in series.items()}
+    figures = {name: sheet_figure(sheet, domain, shown) for name, shown in series.items()}
     return Drawing(figures, "thumbnail", planes, cortex)

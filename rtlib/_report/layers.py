@@ -33,9 +33,9 @@ class ZMap:
     @classmethod
     def of(cls, analysis: ContrastAnalysis) -> Self:
         """A few extreme values must not wash out the rest."""
-        own = cls(analysis.maps.z, analysis.study.stat == "F")
-        top = np.ceil(np.quantile(np.abs(own.coloured), 0.9995))
-        return replace(own, limit=float(np.clip(top, 4, 8)))
+        z = cls(analysis.maps.z, analysis.study.stat == "F")
+        top = np.ceil(np.quantile(np.abs(z.coloured), 0.9995))
+        return replace(z, limit=float(np.clip(top, 4, 8)))
 
     @cached_property
     def coloured(self) -> Floats:
@@ -119,9 +119,9 @@ def z_series(analysis: ContrastAnalysis, z: ZMap) -> Series:
     results = analysis.findings.ran or analysis.findings.results
     noun = analysis.study.geometry.noun
     found = [
-        Layer(own.method.title, threshold_text(own, noun), z.coloured, own.selected)
-        for own in results
-        if own.n_selected
+        Layer(result.method.title, threshold_text(result, noun), z.coloured, result.selected)
+        for result in results
+        if result.n_selected
     ]
     empty = [result.method.title for result in results if not result.n_selected]
     return Series(
@@ -148,7 +148,10 @@ def other_series(analysis: ContrastAnalysis) -> dict[str, Series]:
         )
     if audits := analysis.audits:
         series["stability"] = Series(
-            [Layer(own.method.title, "", own.frequency * (own.frequency >= 0.1)) for own in audits],
+            [
+                Layer(audit.method.title, "", audit.frequency * (audit.frequency >= 0.1))
+                for audit in audits
+            ],
             Scale(colormaps["viridis_r"], 0, 1, "Share of resampled cohorts"),
         )
     return series

@@ -44,7 +44,7 @@ def methods_paragraph(analysis: ContrastAnalysis) -> tuple[str, list[str]]:
     for result in findings.ran:
         sentences += [cite(result.description), cite(_outcome(result))]
     sentences += map(cite, _support_sentences(analysis))
-    relabelled = [own for own in findings.ran if "relabelling" in own.threshold.fit]
+    relabelled = [result for result in findings.ran if "relabelling" in result.threshold.fit]
     if relabelled and study.design:
         sentences += map(cite, _relabelling_sentences(study, study.design, relabelled[0]))
     clusters = findings.settings
@@ -52,7 +52,7 @@ def methods_paragraph(analysis: ContrastAnalysis) -> tuple[str, list[str]]:
     if clusters.min_voxels > 1:
         text += f", and those under {clusters.min_voxels} {study.geometry.nouns} were removed"
     sentences += [text + ".", *extent_sentences(study)]
-    if atlas := next(filter(None, (own.atlas for own in findings.results)), None):
+    if atlas := next(filter(None, (result.atlas for result in findings.results)), None):
         words = cite(_ATLASES[atlas]) if atlas in _ATLASES else atlas
         sentences.append(f"Peaks were labelled with {words}.")
     sentences.append(
@@ -71,8 +71,8 @@ def _data_sentences(analysis: ContrastAnalysis) -> list[str]:
     voxels = count(len(analysis.maps.domain), study.geometry.noun)
     if study.parts:
         parts = [
-            f"{part.name} ({design_text(own)})"
-            for part, own in zip(study.settings.conjunction, study.parts, strict=True)
+            f"{part.name} ({design_text(part_study)})"
+            for part, part_study in zip(study.settings.conjunction, study.parts, strict=True)
         ]
         return [f"“{analysis.name}” was the conjunction of {joined(parts)}, in their {voxels}."]
     within = {None: "", "mni": " within the MNI152 brain mask"}.get(
@@ -89,7 +89,7 @@ def _data_sentences(analysis: ContrastAnalysis) -> list[str]:
     ]
     if study.design.description:
         sentences.append(f"The test was of {study.design.description}.")
-    if (most := max(len(own) for one in study.subjects for own in one.runs.values())) > 1:
+    if (most := max(len(runs) for one in study.subjects for runs in one.runs.values())) > 1:
         how = ", weighted by the inverse of their variances" if study.mixed else ""
         sentences.append(f"Each subject's runs (up to {most}) were first averaged{how}.")
     if dropped := sum(why.startswith(("no value", "no row")) for why in study.unused.values()):
@@ -177,7 +177,7 @@ def _support_sentences(analysis: ContrastAnalysis) -> list[str]:
     if not findings.relabelled:
         return [bounds + "came from all-resolutions inference [rosenblatt]."]
     sentences = [bounds + "were calibrated on the cluster test's relabellings [andreella]."]
-    if any(own.cores is None and not own.method.corrects_p for own in findings.results):
+    if any(result.cores is None and not result.method.corrects_p for result in findings.results):
         sentences.append(
             "A cluster of a method with no p values of its own was given the smallest corrected "
             "p of a significant cluster that it wholly contained."

@@ -132,8 +132,8 @@ def _size_and_peak(row: Cluster) -> str:
 
 def _agreement(findings: Findings, noun: str) -> Answer:
     results = findings.ran
-    found = [own for own in results if own.n_selected]
-    empty = [own.method.title for own in results if not own.n_selected]
+    found = [result for result in results if result.n_selected]
+    empty = [result.method.title for result in results if not result.n_selected]
     if len(results) == 1:
         return Answer("One method was run", "List more under methods to compare them.")
     if not found:
@@ -145,7 +145,7 @@ def _agreement(findings: Findings, noun: str) -> Answer:
     verdict = "Partly" if median(scores) >= _PARTIAL else "Poorly"
     if min(scores) >= _CLOSE and not empty:
         verdict = "Closely"
-    fewest, most = (pick(found, key=lambda own: own.n_selected) for pick in (min, max))
+    fewest, most = (pick(found, key=lambda result: result.n_selected) for pick in (min, max))
     dice = " to ".join(dict.fromkeys([number(min(scores)), number(max(scores))]))
     return Answer(
         verdict,

@@ -24,17 +24,17 @@ _CREDITS = {
 
 def _meshes(study: Study) -> list[Mesh]:
     cortices = study.geometry.cortices if isinstance(study.geometry, Surface) else []
-    return [own.mesh for own in cortices if own.mesh is not None]
+    return [cortex.mesh for cortex in cortices if cortex.mesh is not None]
 
 
 def mesh_names(study: Study) -> list[str]:
     """The surfaces that give areas and coordinates. They may be users' text."""
-    names = (os.path.basename(own.source) or _SURFACES[own.template] for own in _meshes(study))
+    names = (os.path.basename(mesh.source) or _SURFACES[mesh.template] for mesh in _meshes(study))
     return list(dict.fromkeys(names))
 
 
 def mesh_credits(study: Study) -> list[str]:
-    return [_CREDITS[name] for name in {own.template for own in _meshes(study)} if name]
+    return [_CREDITS[name] for name in {mesh.template for mesh in _meshes(study)} if name]
 
 
 def cluster_rule(study: Study, connectivity: int) -> str:
@@ -61,7 +61,7 @@ def extent_sentences(study: Study) -> list[str]:
     if not (isinstance(surface, Surface) and names):
         return []
     sentences = [f"Areas and cortical coordinates came from {' and '.join(names)}."]
-    if all(own.wall is not None for own in _meshes(study)):
+    if all(mesh.wall is not None for mesh in _meshes(study)):
         sentences.append("The medial wall was excluded.")
     text = "A cortical cluster's extent was its area"
     if surface.grid:

@@ -81,7 +81,7 @@ def _by_condition(
         places = np.tile(np.arange(gapped.shape[1]), len(gapped))
         axes.plot(places, gapped.ravel(), "o-", ms=2, lw=0.5, color=_colour(position), alpha=0.4)
         axes.plot(means[members].mean(axis=0), lw=2, color=_colour(position), label=name)
-    _name_positions(axes, [legible(own, f"no. {i}") for i, own in enumerate(conditions, 1)])
+    _name_positions(axes, [legible(name, f"no. {i}") for i, name in enumerate(conditions, 1)])
 
 
 def _against_slope(

@@ -77,8 +77,8 @@ def cortex_data(
     numbers = np.zeros(surface.shape, np.int32)
     numbers[elements] = np.arange(1, len(elements) + 1)
     structures = [
-        {"name": own.name, "title": own.title, "start": start, "end": end}
-        for own, span in surface.spans()
+        {"name": structure.name, "title": structure.title, "start": start, "end": end}
+        for structure, span in surface.spans()
         for start, end in [np.searchsorted(elements, [span.start, span.stop])]
         if start < end
     ]
@@ -101,7 +101,9 @@ def cortex_data(
         "levels": _packed(z.levels()[kept], "u1"),
         "vertices": _packed(surface.vertices[elements], "<i4"),
         "mm": [_packed(axis.round(), "<i2") for axis in domain.coordinates[kept].T],
-        "selections": {name: _packed(own[kept], "u1") for name, own in selections.items()},
+        "selections": {
+            name: _packed(selected[kept], "u1") for name, selected in selections.items()
+        },
     }
     return plain(data)
 

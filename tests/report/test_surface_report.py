@@ -60,7 +60,7 @@ def test_no_view_is_a_mirror_image(side):
     for name, view in hemisphere_views(Mesh(points, faces), side, 200, 140).items():
         rows, columns = np.nonzero(view.index >= 0)
         seen = (points[view.index[rows, columns]] - points.mean(axis=0)) / points.std(axis=0)
-        right, up = (np.corrcoef(own, seen.T)[0, 1:] for own in (columns, -rows))
+        right, up = (np.corrcoef(axis, seen.T)[0, 1:] for axis in (columns, -rows))
         np.testing.assert_allclose(np.cross(right, up), towards_the_eye[name], atol=0.1)
         assert seen.mean(axis=0) @ towards_the_eye[name] > 1
         assert (right[0] if name in ("above", "below") else up[2]) > 0.95

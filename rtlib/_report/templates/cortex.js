@@ -23,7 +23,7 @@ async function cortexViewer(viewer, method, moved) {
   await background.decode();
   const canvas = Object.assign(byId("cortex"), { width, height });
   const context = canvas.getContext("2d", { willReadFrequently: true });
-  const structureOf = (element) => viewer.structures.find((own) => element < own.end);
+  const structureOf = (element) => viewer.structures.find((structure) => element < structure.end);
   let current = -1;
 
   function draw() {
@@ -38,17 +38,17 @@ async function cortexViewer(viewer, method, moved) {
     });
     context.putImageData(image, 0, 0);
     Object.assign(context, { font: "16px system-ui, sans-serif", fillStyle: "#667085", textAlign: "center" });
-    for (const own of panels) context.fillText(own.title, own.left + own.width / 2, own.top + own.height + 18);
+    for (const panel of panels) context.fillText(panel.title, panel.left + panel.width / 2, panel.top + panel.height + 18);
     if (current >= 0) drawRings();
   }
 
   // One in each view that shows the vertex. If none does, a dashed one at the nearest that shows.
   function drawRings() {
     const { start, end } = structureOf(current);
-    const nearest = panels.map((own) => {
+    const nearest = panels.map((panel) => {
       let best = { distance: Infinity };
-      for (let y = own.top; y < own.top + own.height; y++) {
-        for (let x = own.left; x < own.left + own.width; x++) {
+      for (let y = panel.top; y < panel.top + panel.height; y++) {
+        for (let x = panel.left; x < panel.left + panel.width; x++) {
           const element = shown[y * width + x];
           if (element < start || element >= end) continue;
           const gap = (axis) => (mm[axis][element] - mm[axis][current]) ** 2;
@@ -58,9 +58,9 @@ async function cortexViewer(viewer, method, moved) {
       }
       return best;
     });
-    const least = Math.min(...nearest.map((own) => own.distance));
+    const least = Math.min(...nearest.map((hit) => hit.distance));
     context.setLineDash(least ? [4, 3] : []);
-    for (const { x, y } of nearest.filter((own) => own.distance === least)) {
+    for (const { x, y } of nearest.filter((hit) => hit.distance === least)) {
       for (const [strokeStyle, lineWidth] of [["#fff", 5], ["#0b7a55", 2.5]]) {
         context.beginPath();
         context.arc(x + 0.5, y + 0.5, 10, 0, 2 * Math.PI);
@@ -88,8 +88,8 @@ async function cortexViewer(viewer, method, moved) {
 
   // A place that is no vertex clears the ring.
   function goTo([, , , structure, vertex]) {
-    const own = viewer.structures.find(({ name }) => name === structure);
-    current = own ? vertices.indexOf(vertex, own.start) : -1;
+    const found = viewer.structures.find(({ name }) => name === structure);
+    current = found ? vertices.indexOf(vertex, found.start) : -1;
     draw();
   }
 
