@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import rtlib
-from rtlib._report.style import log_scale, new_figure, png
+from rtlib._report.style import log_scale, new_figure, pngs
 from rtlib._stats.rt.criterion import Criterion
 
 _N, _SIGNAL, _WIDTH = 500, 100, 200
@@ -50,7 +50,7 @@ def draw_method_figures(seed: int) -> tuple[dict[str, bytes], list[dict[str, Any
         ]
         quoted.append((f"Chosen k, {name} window", result.k, 99))
     quoted += [("Chosen k, unknown variance", unknown.k, 95), ("σ² there", unknown.sigma**2, 1.05)]
-    images = {name: png(row[0].figure) for name, row in panels.items()}
+    images = pngs({name: row[0].figure for name, row in panels.items()})
     return images, [dict(zip(("name", "ours", "printed"), row, strict=True)) for row in quoted]
 
 

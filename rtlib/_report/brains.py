@@ -43,13 +43,8 @@ def _slice_figure(heights: list[float], rows: list[list[np.ndarray]], series: Se
     row_height, head = panel * depth / width, 0.25
     figure = new_figure(_WIDTH, head + row_height * len(rows) + FOOT)
     total = figure.get_figheight()
-    box = (
-        _LABELS / _WIDTH,
-        FOOT / total,
-        panel * len(heights) / _WIDTH,
-        1 - (head + FOOT) / total,
-    )
-    axes = figure.add_axes(box)
+    across, down = panel * len(heights) / _WIDTH, 1 - (head + FOOT) / total
+    axes = figure.add_axes((_LABELS / _WIDTH, FOOT / total, across, down))
     strips = [np.hstack([upright(picture) for picture in row]) for row in rows]
     extent = (0, len(heights), len(rows), 0)
     axes.imshow(np.vstack(strips), extent=extent, aspect="auto", interpolation="nearest")
@@ -58,14 +53,8 @@ def _slice_figure(heights: list[float], rows: list[list[np.ndarray]], series: Se
         axes.text(column + 0.5, -0.02, f"z = {number(height, 0)} mm", ha="center", va="bottom")
     for row, layer in enumerate(series.layers):
         left = -(_LABELS - 0.05) / panel
-        axes.text(
-            left,
-            row + 0.48,
-            layer.name.replace(" mixture", "\nmixture"),
-            va="bottom",
-            weight="bold",
-            size=8,
-        )
+        name = layer.name.replace(" mixture", "\nmixture")
+        axes.text(left, row + 0.48, name, va="bottom", weight="bold", size=8)
         axes.text(left, row + 0.52, layer.note, va="top", color=MUTED, size=7.5)
         axes.text(0.03, row + 0.04, "L", va="top", color=MUTED)
         axes.text(0.97, row + 0.04, "R", va="top", ha="right", color=MUTED)

@@ -21,21 +21,17 @@ _HEADLINE_ROWS = 9
 
 @dataclass(frozen=True)
 class _Column:
-    """`cell` takes a cluster. A core has the same fields, unless `of_core` says otherwise."""
+    """`cell` takes a cluster or a core. A column is blank in the rows that it is not `only_for`."""
 
     title: str
     cell: Callable[[Any], str]
-    of_core: Callable[[CoreRow], str] | None = None
+    only_for: type = object
     is_text: bool = False
     in_headline: bool = True
     only_on: type = Geometry
 
     def text(self, row: Cluster | CoreRow) -> str:
-        return self.of_core(row) if self.of_core and isinstance(row, CoreRow) else self.cell(row)
-
-
-def _blank(_: object) -> str:
-    return ""
+        return self.cell(row) if isinstance(row, self.only_for) else ""
 
 
 def _structure(row: Cluster | CoreRow) -> str:
@@ -48,23 +44,23 @@ def _structure_and_vertex(row: Cluster | CoreRow) -> str:
 
 _COUNT = _Column("Voxels", lambda row: f"{row.n_voxels:,}")
 _COLUMNS = (
-    _Column("#", lambda row: str(row.cluster), lambda row: f"core {row.core}"),
+    _Column("#", lambda row: f"core {row.core}" if isinstance(row, CoreRow) else str(row.cluster)),
     _Column("Structure", _structure_and_vertex, is_text=True, in_headline=False),
     _COUNT,
     _Column("mm²", lambda row: number(row.area_mm2, 0), in_headline=False),
     _Column("mm³", lambda row: number(row.volume_mm3, 0), in_headline=False, only_on=Surface),
     _Column("Active\u00a0≥", lambda row: f"{row.min_active:,}"),
     _Column("Corrected p", lambda row: significant(row.p_fwe)),
-    _Column("Formed at p", _blank, lambda row: f"{row.forming_p:g}"),
+    _Column("Formed at p", lambda row: f"{row.forming_p:g}", CoreRow),
     _Column("Peak z", lambda row: number(row.peak_z)),
     _Column("Peak, mm", lambda row: place(row.x, row.y, row.z)),
     _Column("Peak region", lambda row: row.peak_label or _structure(row), is_text=True),
-    _Column("Mean z", lambda row: number(row.mean_z), _blank, in_headline=False),
-    _Column("Mean effect", lambda row: significant(row.mean_effect), _blank, in_headline=False),
+    _Column("Mean z", lambda row: number(row.mean_z), Cluster, in_headline=False),
+    _Column("Mean effect", lambda row: significant(row.mean_effect), Cluster, in_headline=False),
     _Column(
         "Centre, mm",
         lambda row: place(row.com_x, row.com_y, row.com_z),
-        _blank,
+        Cluster,
         in_headline=False,
         only_on=Grid,
     ),
@@ -125,9 +121,8 @@ def cluster_table(result: MethodResult, geometry: Geometry, headline: bool = Fal
     titles = [
         count_title(geometry.nouns) if column is _COUNT else column.title for column in columns
     ]
-    return ClusterTable(
-        titles, [column.is_text for column in columns], list(map(as_text, clusters))
-    )
+    is_text = [column.is_text for column in columns]
+    return ClusterTable(titles, is_text, list(map(as_text, clusters)))
 
 
 def _place(row: Cluster | CoreRow | Peak, vertex: int | None) -> list[Any]:

@@ -72,19 +72,12 @@ def _histogram(z: Floats, results: Sequence[MethodResult]) -> Figure:
         ends = result.threshold.threshold_positive, result.threshold.threshold_negative
         if thresholds := [end for end in ends if end]:
             cut.append((position, result.method.title, thresholds))
-    mixtures = [
-        result.threshold.fit["mixture"] for result in results if "mixture" in result.threshold.fit
-    ]
+    mixtures = list(filter(None, (result.threshold.fit.get("mixture") for result in results)))
     figure, axes = _plot("z", "Density", len(cut) + 1 + 2 * len(mixtures))
-    limits = [
-        *np.quantile(z, [1e-4, 1 - 1e-4]),
-        -4,
-        4,
-        *(1.05 * t for item in cut for t in item[2]),
-    ]
-    counts, edges = np.histogram(
-        z, bins=int(np.clip(len(z) ** 0.5, 10, 120)), range=(min(limits), max(limits))
-    )
+    limits = [*np.quantile(z, [1e-4, 1 - 1e-4]), -4, 4]
+    limits += [1.05 * end for *_, ends in cut for end in ends]
+    bins = int(np.clip(len(z) ** 0.5, 10, 120))
+    counts, edges = np.histogram(z, bins, range=(min(limits), max(limits)))
     density = counts / (len(z) * np.diff(edges))
     axes.stairs(density, edges, fill=True, color="#d5d9e0")
     x = np.linspace(edges[0], edges[-1], 400) + 1e-9
@@ -107,7 +100,7 @@ def _by_k(lines: Sequence[tuple[_Line, Floats]], label: str, nouns: str, log: bo
     figure, axes = _plot(f"k, the number of {nouns} set aside as signal", label, len(lines))
     positive = False
     for line, given in lines:
-        k, values = line.curves.k, _finite(given)
+        k, values = line.curves.k, np.ma.masked_invalid(given)
         positive |= bool((values > 0).any())
         axes.plot(k, values, lw=1.2, label=line.name, **line.style)
         at = k == line.curves.chosen
@@ -124,15 +117,11 @@ def _by_k(lines: Sequence[tuple[_Line, Floats]], label: str, nouns: str, log: bo
     return figure
 
 
-def _finite(values: Floats) -> Floats:
-    return np.where(np.isfinite(values), values, np.nan)
-
-
 def _partial_sums(lines: list[_Line], nouns: str) -> Figure:
     figure, axes = _plot(f"j, the rank among the {nouns} taken as noise", "T − Q", len(lines))
     axes.axhline(0, color=MUTED, lw=0.8)
     for line in lines:
-        axes.plot(line.curves.j, _finite(line.curves.gap), lw=1.2, label=line.name, **line.style)
+        axes.plot(line.curves.j, line.curves.gap, lw=1.2, label=line.name, **line.style)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     _legend(axes)
     return figure
@@ -174,11 +163,10 @@ def _design(design: NamedDesign, subjects: list[str]) -> Figure:
     columns = dict(design.columns)
     if design.kind not in ("mean", "repeated"):
         columns |= {"intercept": (1.0,) * len(subjects)}
-    matrix = np.array(list(columns.values()))
+    matrix = np.array(list(columns.values()), dtype=float)
     span = np.ptp(matrix, axis=1, keepdims=True)
-    shaded = np.where(
-        span > 0, (matrix - matrix.min(axis=1, keepdims=True)) / np.where(span > 0, span, 1), 1
-    )
+    lowest = matrix.min(axis=1, keepdims=True)
+    shaded = np.divide(matrix - lowest, span, out=np.ones_like(matrix), where=span > 0)
     figure = new_figure(5.2, 0.85 + 0.3 * len(columns))
     height = figure.get_figheight()
     axes = figure.add_axes((0.3, 0.75 / height, 0.67, 1 - 0.85 / height))

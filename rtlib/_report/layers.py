@@ -147,11 +147,9 @@ def other_series(analysis: ContrastAnalysis) -> dict[str, Series]:
             _counts(int(coverage.max()), "Subjects with data"),
         )
     if audits := analysis.audits:
+        shown = {audit.method.title: audit.frequency * (audit.frequency >= 0.1) for audit in audits}
         series["stability"] = Series(
-            [
-                Layer(audit.method.title, "", audit.frequency * (audit.frequency >= 0.1))
-                for audit in audits
-            ],
+            [Layer(title, "", frequency) for title, frequency in shown.items()],
             Scale(colormaps["viridis_r"], 0, 1, "Share of resampled cohorts"),
         )
     return series

@@ -79,11 +79,7 @@ def log_scale(axes: Axes) -> None:
     axes.yaxis.set_minor_formatter(plain if high < 10 * low else NullFormatter())
 
 
-def png(figure: Figure) -> bytes:
-    return _compressed(_drawn(figure, simulated=False), figure.dpi)
-
-
-def pngs(figures: Mapping[str, Figure], simulated: bool) -> dict[str, bytes]:
+def pngs(figures: Mapping[str, Figure], simulated: bool = False) -> dict[str, bytes]:
     """Compression frees the interpreter, so it goes on beside the drawing of the next figure."""
     with ThreadPoolExecutor(1) as pool:
         pending = {
@@ -111,4 +107,4 @@ def _compressed(image: Image.Image, dpi: float) -> bytes:
 def blank_png() -> bytes:
     figure = new_figure(5.2, 0.5)
     figure.text(0.5, 0.5, "Nothing to show for this result.", ha="center", va="center")
-    return png(figure)
+    return pngs({"blank": figure})["blank"]

@@ -40,6 +40,7 @@ def overview(analysis: ContrastAnalysis, thumbnail: str) -> Overview:
 
 def _summary(analysis: ContrastAnalysis, result: MethodResult) -> MethodSummary:
     tested = analysis.findings.relabelled or result.method.corrects_p
+    supported = sum(row.p_fwe is not None for row in result.clusters.rows)
     return MethodSummary(
         contrast=analysis.name,
         method=result.method.name,
@@ -51,14 +52,10 @@ def _summary(analysis: ContrastAnalysis, result: MethodResult) -> MethodSummary:
         n_positive=result.n_positive,
         n_negative=result.n_negative,
         n_clusters=len(result.clusters.rows),
-        n_supported=_n_supported(result) if tested else None,
+        n_supported=supported if tested else None,
         min_active=result.min_active,
         dice_with_planted=result.dice_with_planted,
     )
-
-
-def _n_supported(result: MethodResult) -> int:
-    return sum(row.p_fwe is not None for row in result.clusters.rows)
 
 
 def _guarantee(analysis: ContrastAnalysis) -> str:
@@ -156,9 +153,8 @@ def _agreement(findings: Findings, noun: str) -> Answer:
 
 def _doubts(analysis: ContrastAnalysis) -> list[str]:
     found = analysis.maps.warnings
-    found += (
-        [] if analysis.maps.half_map or analysis.study.parts else _doubts_about_z(analysis.maps.z)
-    )
+    if not (analysis.maps.half_map or analysis.study.parts):
+        found += _doubts_about_z(analysis.maps.z)
     found += analysis.findings.warnings
     found += [
         f"{audit.method.title} selects {analysis.study.geometry.nouns} in "

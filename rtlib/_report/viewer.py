@@ -12,7 +12,7 @@ from rtlib._geometry.base import Domain
 from rtlib._geometry.surface import Surface
 from rtlib._report.layers import ZMap
 from rtlib._report.pages import data_url
-from rtlib._report.scene import Scene
+from rtlib._report.scene import Scene, upright
 from rtlib._report.sheet import Sheet
 from rtlib._report.style import Z_COLOURS, with_faint_z
 from rtlib._stats.result import Bools
@@ -45,14 +45,13 @@ def viewer_data(scene: Scene, selections: dict[str, Bools]) -> dict[str, Any]:
     affine = scene.grid.affine.copy()
     affine[:3, 3] = scene.grid.to_mm(corner)
     background = with_faint_z(view.grey, view.spread(scene.z.coloured), scene.z.limit)
-    sprite = np.dstack([_sprite(background[..., channel]) for channel in range(3)])
     layers = {"raw": np.ones(len(levels), dtype=bool)} | selections
     data = {
         "shape": view.grid.shape,
         "origin": view.grid.affine[:3, 3],
         "step": view.grid.affine[0, 0],
         "start": scene.mm[np.argmax(np.abs(scene.z.coloured))],
-        "background": data_url(Image.fromarray(sprite), "webp", quality=85, method=0),
+        "background": data_url(Image.fromarray(_sprite(background)), "webp", quality=85, method=0),
         "overlays": {name: overlay(shown) for name, shown in layers.items()},
         "z": {
             "shape": values.shape,
@@ -118,10 +117,8 @@ def _packed(values: np.ndarray, kind: str) -> str:
 
 
 def _sprite(volume: np.ndarray) -> np.ndarray:
-    """Sagittal slices tiled row by row, left hemisphere first."""
-    count, width, height = volume.shape
-    columns = int(np.ceil(np.sqrt(count)))
-    rows = -(-count // columns)
-    tiles = np.full((rows * columns, height, width), _CLEAR, dtype=np.uint8)
-    tiles[:count] = volume.swapaxes(1, 2)[:, ::-1]
-    return tiles.reshape(rows, columns, height, width).swapaxes(1, 2).reshape(rows * height, -1)
+    """Sagittal slices tiled row by row, left hemisphere first. A fourth axis holds colours."""
+    columns = int(np.ceil(np.sqrt(len(volume))))
+    tiles = [upright(plane) for plane in volume]
+    tiles += [np.full_like(tiles[0], _CLEAR)] * (-len(tiles) % columns)
+    return np.vstack([np.hstack(tiles[at : at + columns]) for at in range(0, len(tiles), columns)])
