@@ -85,10 +85,10 @@ def planted(pattern: str, options: argparse.Namespace, case: int, repeat: int) -
     hits = np.cumsum(truth[np.argsort(-evidence.z)])
     scores = {BEST: Score((2 * hits / (np.arange(1, len(hits) + 1) + truth.sum())).max())}
     scores |= {name: _score(result, evidence, truth) for name, result in results.items()}
-    bounds = [own.bound for own in results.values() if isinstance(own, ClusterThreshold)]
+    bounds = [found.bound for found in results.values() if isinstance(found, ClusterThreshold)]
     bounds.append(ari_bound(evidence.z, _defaults.ALPHA, _defaults.TAIL))
     # Some set's bound is too high exactly when that of the inactive voxels is above 0.
-    return Run(scores, {own.method: own.count(np.flatnonzero(~truth)) > 0 for own in bounds})
+    return Run(scores, {bound.method: bound.count(np.flatnonzero(~truth)) > 0 for bound in bounds})
 
 
 def flipped(pattern: str, options: argparse.Namespace, repeat: int) -> dict[str, bool]:
@@ -96,8 +96,10 @@ def flipped(pattern: str, options: argparse.Namespace, repeat: int) -> dict[str,
     data, mask = cohort(pattern, options.subjects)
     signs = np.random.default_rng([options.seed, len(CASES), repeat]).choice([-1, 1], len(data))
     others = [name for name in options.methods if not METHODS[name].relabels]
-    own = argparse.Namespace(**vars(options) | {"methods": others})
-    _, results = run_methods(data * signs[:, None], mask, Design.one_sample(len(data)), own, repeat)
+    chosen = argparse.Namespace(**vars(options) | {"methods": others})
+    _, results = run_methods(
+        data * signs[:, None], mask, Design.one_sample(len(data)), chosen, repeat
+    )
     return {name: bool(result.selected.any()) for name, result in results.items()}
 
 

@@ -82,7 +82,7 @@ def isolated(work: Callable[..., tuple[float, Any]], *arguments: Any) -> Cost:
 def in_turns(*measurements: Callable[[], Cost]) -> list[Cost]:
     """The best of several rounds for each. Taking turns shares out a machine's slow spells."""
     rounds = [[measure() for measure in measurements] for _ in range(_ROUNDS)]
-    return [min(own, key=lambda cost: cost.seconds) for own in zip(*rounds, strict=True)]
+    return [min(turns, key=lambda cost: cost.seconds) for turns in zip(*rounds, strict=True)]
 
 
 def command_cost(command: list[str], folder: str | Path) -> Cost:

@@ -37,7 +37,7 @@ def judge(selected: Bools, evidence: Evidence, others: Floats, their_z: Floats) 
     critical = -special.stdtrit(len(others) - 1, _defaults.ALPHA)
     clusters = signed_clusters(selected, evidence)
     means = [sign * others[:, members].mean(axis=1) for members, sign in clusters]
-    failed = sum(own.mean() <= critical * own.std(ddof=1) / np.sqrt(len(own)) for own in means)
+    failed = sum(mean.mean() <= critical * mean.std(ddof=1) / np.sqrt(len(mean)) for mean in means)
     return Score(overlap, len(clusters), int(failed), len(agreement), int((agreement < 0).sum()))
 
 
@@ -52,11 +52,13 @@ def draw(pattern: str, options: argparse.Namespace, repeat: int) -> dict[str, Sc
     drawn, others = np.split(data[order], [options.subjects])
     evidence, results = run_methods(drawn, mask, Design.one_sample(len(drawn)), options, repeat)
     their_z = group_fit(others).z
-    return {name: judge(own.selected, evidence, others, their_z) for name, own in results.items()}
+    return {
+        name: judge(result.selected, evidence, others, their_z) for name, result in results.items()
+    }
 
 
 def _row(name: str, draws: list[dict[str, Score]]) -> list[str]:
-    scores = np.array([own[name] for own in draws])
+    scores = np.array([by_method[name] for by_method in draws])
     overlap = scores[:, 0]
     _, clusters, failed, voxels, sign_errors = scores.sum(axis=0)
     return [

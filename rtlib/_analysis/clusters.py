@@ -99,7 +99,7 @@ def find_clusters(
     groups = np.split(chosen[order], np.flatnonzero(np.diff(labels[order])) + 1)
     groups = [members for members in groups if len(members) >= settings.min_voxels]
     extent, elements = domain.geometry.extent, domain.elements
-    groups.sort(key=lambda own: (-extent(elements[own]), -abs(z[own[0]]), *mm[own[0]]))
+    groups.sort(key=lambda group: (-extent(elements[group]), -abs(z[group[0]]), *mm[group[0]]))
     for number, members in enumerate(groups, 1):
         numbers[members] = number
 

@@ -44,7 +44,7 @@ def core_rows(
         if core.innermost and (number := containing_cluster(core, numbers))
     ]
     sizes = {core: domain.geometry.extent(domain.elements[core.members]) for *_, core in placed}
-    placed.sort(key=lambda own: (own[0], -sizes[own[2]], -np.abs(z[own[1]]), *mm[own[1]]))
+    placed.sort(key=lambda entry: (entry[0], -sizes[entry[2]], -np.abs(z[entry[1]]), *mm[entry[1]]))
     rows: list[CoreRow] = []
     for number, peak, core in placed:
         rows.append(

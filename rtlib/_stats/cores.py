@@ -95,7 +95,7 @@ def find_cores(
     `null` has `largest_masses` of every relabelling. A mass is ranked among its own level's, and
     that rank is judged against each relabelling's best rank at any level.
     """
-    best_ranks = np.sort(np.min([exceedance(own, own, _TIE) for own in null.T], axis=0))
+    best_ranks = np.sort(np.min([exceedance(maxima, maxima, _TIE) for maxima in null.T], axis=0))
     cores: list[Core] = []
     smallest, covered = 1.0, np.zeros(len(neighbours), dtype=bool)
     levels = zip(FORMING_P, null.T, level_clusters(observed, cuts, neighbours), strict=True)

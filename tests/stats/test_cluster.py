@@ -57,12 +57,12 @@ def test_cores_and_their_p_values_equal_the_definition():
         ]
 
     groups = [np.array(row) for row in product((1, 0), repeat=10) if sum(row) == 5]
-    null = np.array([[max(own.values(), default=0) for own in masses(g)] for g in groups])
+    null = np.array([[max(found.values(), default=0) for found in masses(g)] for g in groups])
     best = (null[:, None] * (1 - 1e-9) <= null).mean(axis=1).min(axis=1)
     expected = {
         (*key, level): (best <= (maxima >= mass * (1 - 1e-9)).mean()).mean()
-        for level, own, maxima in zip(LEVELS, masses(groups[0]), null.T, strict=True)
-        for key, mass in own.items()
+        for level, found, maxima in zip(LEVELS, masses(groups[0]), null.T, strict=True)
+        for key, mass in found.items()
     }
     expected = {key: p for key, p in expected.items() if p <= 0.05}
 

@@ -59,8 +59,8 @@ def test_image_labels_and_tables_agree_on_the_clipped_motor_map():
         assert float(row["volume_mm3"]) == pytest.approx(27 * member.sum())
         centre = apply_affine(image.affine, ndimage.center_of_mass(member))
         np.testing.assert_allclose(place(row, "com_"), centre, atol=0.006)
-        own = [place(one) for one in peaks if one["cluster"] == row["cluster"]]
-        assert all(np.linalg.norm(a - b) >= 8 for a, b in combinations(own, 2))
+        summits = [place(one) for one in peaks if one["cluster"] == row["cluster"]]
+        assert all(np.linalg.norm(a - b) >= 8 for a, b in combinations(summits, 2))
     assert len(peaks) > len(rows)
     assert "central_R" in rows[0]["peak_label"]
 

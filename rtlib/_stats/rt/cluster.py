@@ -126,12 +126,12 @@ def cluster_test(
     tails: dict[str, dict[str, Any]] = {}
     extents: tuple[Extent, ...] = ()
     for sign in tail_signs(tail):
-        own = [core for core in cores if core.sign == sign]
-        tails[SIGN_NAMES[sign]] = {"rule": "none", "cores": len(own)}
-        if own:
+        tail_cores = [core for core in cores if core.sign == sign]
+        tails[SIGN_NAMES[sign]] = {"rule": "none", "cores": len(tail_cores)}
+        if tail_cores:
             extent = tail_extent(statistic.z, sign, np.inf)
             above = (sign * statistic.z >= extent.cutoff) & (sign * model.fit.z > 0)
-            selected |= _around(own, above, neighbours)
+            selected |= _around(tail_cores, above, neighbours)
             tails[SIGN_NAMES[sign]] |= extent.record() | {"cutoff": sign * extent.cutoff}
             extents += (extent,)
     reason = too_few_relabellings(engine, tail, _defaults.ALPHA) or (
@@ -195,17 +195,17 @@ def _relabel(
     engine, forming, counted = statistic.engine, statistic.forming, statistic.counted
 
     def summarise(scores: Floats) -> Floats:
-        tested, own = statistic.split(scores)
+        tested, plain = statistic.split(scores)
         masses = largest_masses(Excursions.above(tested, forming[0], tail), forming, neighbours)
-        return np.hstack([masses, count_above(toward_tail(own, tail), counted)])
+        return np.hstack([masses, count_above(toward_tail(plain, tail), counted)])
 
     null, counts = np.hsplit(engine.null_distribution(summarise, threads), [len(forming)])
-    tested, own = statistic.split(engine.scores(engine.relabellings.rows[:1]))
+    tested, plain = statistic.split(engine.scores(engine.relabellings.rows[:1]))
     # No core may hold an element whose reported z has the other sign. Dropping them from the
     # observed map alone can only make the test stricter.
     observed = Excursions.above(np.where(tested * z > 0, tested, 0), forming[0], tail)
     cores, smallest = find_cores(observed, null, forming, neighbours, _defaults.ALPHA)
-    heights = toward_tail(own, tail)
+    heights = toward_tail(plain, tail)
     # Rounding differs between one map and a block, and the bound must count what it is given.
     counts[0] = count_above(heights, counted)
     bound = calibrated_bound(counts, np.searchsorted(counted, heights[0]), _defaults.ALPHA)

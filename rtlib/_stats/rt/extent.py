@@ -63,17 +63,17 @@ def tail_extent(z: Floats, sign: int, reached: float, *, trust_valley: bool = Fa
 
 def floor_warnings(extents: tuple[Extent, ...]) -> tuple[str, ...]:
     return tuple(
-        f"The {SIGN_NAMES[own.sign]} threshold was raised to its floor, |z| = {own.cutoff:.2f}."
-        for own in extents
-        if own.floored
+        f"The {SIGN_NAMES[extent.sign]} threshold was raised to its floor, |z| = {_LOWEST_Z:.2f}."
+        for extent in extents
+        if extent.floored
     )
 
 
 def extent_curves(extents: tuple[Extent, ...]) -> list[Curves]:
     return [
-        rt_curves(own.criterion, own.last_k, own.k, f"{SIGN_NAMES[own.sign]} tail")
-        for own in extents
-        if own.last_k
+        rt_curves(extent.criterion, extent.last_k, extent.k, f"{SIGN_NAMES[extent.sign]} tail")
+        for extent in extents
+        if extent.last_k
     ]
 
 
