@@ -1,6 +1,7 @@
 """Signed clusters and their peaks. No result depends on how the image is stored."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -111,43 +112,48 @@ def find_clusters(
     core_p = smallest_core_p(support.cores, numbers)
     rows, peaks = [], []
     for number, members in enumerate(groups, 1):
-        found, summits = [], _peaks(members[is_summit[members]], z, mm)
-        sites = [domain.site(peak, members) for peak in summits]
-        for rank, (peak, site) in enumerate(zip(summits, sites, strict=True), 1):
+        for rank, peak in enumerate(_peaks(members[is_summit[members]], z, mm), 1):
+            site, label = domain.site(peak, members), atlas.label(peak) if atlas else None
             x, y, height_mm = mm[peak].tolist()
-            label = atlas.label(peak) if atlas else None
             where = site.structure, site.peak_vertex
-            found.append(Peak(number, rank, float(z[peak]), x, y, height_mm, label, *where))
-        peaks += found
+            peaks.append(Peak(number, rank, float(z[peak]), x, y, height_mm, label, *where))
         centre = mm[members].mean(axis=0).round(2).tolist()
+        p = core_p.get(number) if corrected_p is None else float(corrected_p[members].min())
         rows.append(
             Cluster(
                 cluster=number,
-                sign=SIGN_NAMES[1 if z[members[0]] > 0 else -1],
-                n_voxels=len(members),
-                peak_z=found[0].peak_z,
-                x=found[0].x,
-                y=found[0].y,
-                z=found[0].z,
                 mean_z=float(z[members].mean()),
                 com_x=centre[0],
                 com_y=centre[1],
                 com_z=centre[2],
                 mean_effect=None if effect is None else float(effect[members].mean()),
-                p_fwe=core_p.get(number)
-                if corrected_p is None
-                else float(corrected_p[members].min()),
-                peak_label=found[0].label,
-                regions=atlas.regions(members) if atlas else None,
-                min_active=support.bound.count(members),
-                **vars(sites[0]),
+                p_fwe=p,
+                **cluster_columns(members, z, domain, support, atlas),
             )
         )
     return Clusters(numbers, tuple(rows), tuple(peaks))
 
 
-def highest_peak(members: Ints, z: Floats, mm: Floats) -> int:
-    return _peaks(members[np.lexsort((*mm[members].T[::-1], -np.abs(z[members])))], z, mm)[0]
+def cluster_columns(
+    members: Ints, z: Floats, domain: Domain, support: Support, atlas: Labels | None
+) -> dict[str, Any]:
+    """The columns that a cluster and a core share."""
+    peak = highest_peak(members, z, domain)
+    return {
+        "sign": SIGN_NAMES[1 if z[peak] > 0 else -1],
+        "n_voxels": len(members),
+        "peak_z": float(z[peak]),
+        **dict(zip("xyz", domain.coordinates[peak].round(4).tolist(), strict=True)),
+        "peak_label": atlas.label(peak) if atlas else None,
+        "regions": atlas.regions(members) if atlas else None,
+        "min_active": support.bound.count(members),
+        **vars(domain.site(peak, members)),
+    }
+
+
+def highest_peak(members: Ints, z: Floats, domain: Domain) -> int:
+    mm, heights = domain.coordinates[members].round(4), z[members]
+    return int(members[_peaks(np.lexsort((*mm.T[::-1], -np.abs(heights))), heights, mm)[0]])
 
 
 def _peaks(summits: Ints, z: Floats, mm: Floats) -> list[int]:

@@ -1,14 +1,14 @@
 """The innermost significant clusters, which say where a large cluster's evidence lies."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter, itemgetter
 
 from rtlib._analysis.atlas import Labels
-from rtlib._analysis.clusters import highest_peak
+from rtlib._analysis.clusters import cluster_columns
 from rtlib._analysis.support import Support, containing_cluster
 from rtlib._geometry.base import Domain
-from rtlib._stats.result import SIGN_NAMES, Floats, Ints
+from rtlib._stats.result import Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,32 +37,16 @@ class CoreRow:
 def core_rows(
     support: Support, numbers: Ints, z: Floats, domain: Domain, atlas: Labels | None
 ) -> tuple[CoreRow, ...]:
-    mm = domain.coordinates.round(4)
-    placed = [
-        (number, highest_peak(core.members, z, mm), core)
-        for core in support.cores
-        if core.innermost and (number := containing_cluster(core, numbers))
-    ]
-    sizes = {core: domain.geometry.extent(domain.elements[core.members]) for *_, core in placed}
-    placed.sort(key=lambda entry: (entry[0], -sizes[entry[2]], -np.abs(z[entry[1]]), *mm[entry[1]]))
-    rows: list[CoreRow] = []
-    for number, peak, core in placed:
-        rows.append(
-            CoreRow(
-                cluster=number,
-                core=1 + sum(row.cluster == number for row in rows),
-                sign=SIGN_NAMES[core.sign],
-                n_voxels=len(core.members),
-                peak_z=float(z[peak]),
-                x=float(mm[peak, 0]),
-                y=float(mm[peak, 1]),
-                z=float(mm[peak, 2]),
-                forming_p=core.forming_p,
-                p_fwe=core.p,
-                min_active=support.bound.count(core.members),
-                peak_label=atlas.label(peak) if atlas else None,
-                regions=atlas.regions(core.members) if atlas else None,
-                **vars(domain.site(peak, core.members)),
-            )
-        )
-    return tuple(rows)
+    rows = []
+    for core in support.cores:
+        if core.innermost and (number := containing_cluster(core, numbers)):
+            columns = cluster_columns(core.members, z, domain, support, atlas)
+            row = CoreRow(cluster=number, core=0, forming_p=core.forming_p, p_fwe=core.p, **columns)
+            size = domain.geometry.extent(domain.elements[core.members])
+            rows.append(((number, -size, -abs(row.peak_z), row.x, row.y, row.z), row))
+    ordered = (row for _, row in sorted(rows, key=itemgetter(0)))
+    return tuple(
+        replace(row, core=rank)
+        for _, in_cluster in groupby(ordered, attrgetter("cluster"))
+        for rank, row in enumerate(in_cluster, 1)
+    )
