@@ -159,7 +159,7 @@ def _side_by_side(pattern: str, ours: str, theirs: str) -> list[str]:
 
 
 def permutations(pattern: str) -> None:
-    rows = [_side_by_side(pattern, own, own) for own in ("voxel", "mass", "tfce")]
+    rows = [_side_by_side(pattern, name, name) for name in ("voxel", "mass", "tfce")]
     print_table("One permutation of the cohort", ["Statistic", "rtlib", "nilearn", "Ratio"], rows)
 
 

@@ -28,13 +28,13 @@ def _image(
     if values is None:
         return None
     images = run.analysis.maps.domain.images(values, intent, df, fill)
-    names = [SIDE_NAMES[own] for own in run.analysis.study.geometry.hemispheres]
+    names = [SIDE_NAMES[side] for side in run.analysis.study.geometry.hemispheres]
     sides = dict(zip(names, images, strict=False))
     mesh = next(filter(None, (stage.mesh for stage in run.stages)), None)
     if mesh is not None:
         from nilearn.surface import SurfaceImage
 
-        data = {side: np.squeeze([a.data for a in own.darrays]).T for side, own in sides.items()}
+        data = {side: np.squeeze([a.data for a in gii.darrays]).T for side, gii in sides.items()}
         return SurfaceImage(mesh, data)
     return sides if len(images) > 1 else images[0]
 
@@ -50,7 +50,7 @@ def _frame(run: "Run", kind: type, records: Sequence[Any]) -> "DataFrame":
     numeric: dict[Any, Any] = {int: int, float: float, float | None: float, int | None: "Int64"}
     types = {field.name: field.type for field in fields(kind) if field.name in columns}
     return pd.DataFrame(rows, columns=columns).astype(
-        {name: numeric[own] for name, own in types.items() if own in numeric}
+        {name: numeric[hint] for name, hint in types.items() if hint in numeric}
     )
 
 
@@ -137,7 +137,7 @@ class Analysis(Mapping[str, MethodAnalysis]):
     def __init__(self, run: "Run") -> None:
         self._run = run
         results = run.analysis.findings.results
-        self._methods = {own.method.name: MethodAnalysis(run, own) for own in results}
+        self._methods = {result.method.name: MethodAnalysis(run, result) for result in results}
 
     def __getitem__(self, method: str) -> MethodAnalysis:
         if method not in self._methods:
@@ -200,7 +200,7 @@ class Analysis(Mapping[str, MethodAnalysis]):
         import pandas as pd
 
         audits = self._run.analysis.audits
-        return pd.DataFrame(vars(own.summary) for own in audits) if audits else None
+        return pd.DataFrame(vars(audit.summary) for audit in audits) if audits else None
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -61,8 +61,8 @@ def _on_graph(t: Floats, ends: Ints, extents: Floats, powers: Floats) -> Floats:
     # A saddle at len(t) stands for height 0, where the branches that met no other end.
     parents = np.append(branch, len(saddles))[saddles].tolist()
     totals = [*np.bincount(branch, extents[order]).tolist(), 0.0]
-    for own in reversed(range(len(saddles))):
-        totals[parents[own]] += totals[own]
+    for child in reversed(range(len(saddles))):
+        totals[parents[child]] += totals[child]
     gains = extents[order] + np.bincount(saddles, totals[:-1], len(t) + 1)[:-1]
 
     along = np.argsort(branch.astype(np.min_scalar_type(len(saddles))), kind="stable")
@@ -79,8 +79,8 @@ def _on_graph(t: Floats, ends: Ints, extents: Floats, powers: Floats) -> Floats:
     within[along] = remaining[:-1] - np.repeat(remaining[lasts + 1], lengths)
 
     bases = [*within[saddles].tolist(), 0.0]
-    for own, parent in enumerate(parents):
-        bases[own] += bases[parent]
+    for child, parent in enumerate(parents):
+        bases[child] += bases[parent]
     return (within[:-1] + np.array(bases)[branch])[rank]
 
 
