@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -14,14 +14,24 @@ from rtlib._errors import suggest
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from rtlib._analysis.contrast import ContrastAnalysis
     from rtlib._analysis.thresholds import MethodResult
-    from rtlib._api.run import Run
     from rtlib._report.overview import Overview
 
 
-def _image(
-    run: "Run", values: np.ndarray | None, intent: str, df: Any = None, fill: int = 0
-) -> Any:
+class Run(Protocol):
+    """A finished call of `analyse`. `mesh` is nilearn's, if it was given surface images."""
+
+    @property
+    def analysis(self) -> "ContrastAnalysis": ...
+
+    @property
+    def mesh(self) -> Any: ...
+
+    def save(self, root: str) -> str: ...
+
+
+def _image(run: Run, values: np.ndarray | None, intent: str, df: Any = None, fill: int = 0) -> Any:
     """In the kind of the input: one image, a nilearn surface image, or one for each side."""
     from rtlib._geometry.surface import SIDE_NAMES
 
@@ -30,16 +40,25 @@ def _image(
     images = run.analysis.maps.domain.images(values, intent, df, fill)
     names = [SIDE_NAMES[side] for side in run.analysis.study.geometry.hemispheres]
     sides = dict(zip(names, images, strict=False))
-    mesh = next(filter(None, (stage.mesh for stage in run.stages)), None)
-    if mesh is not None:
+    if run.mesh is not None:
         from nilearn.surface import SurfaceImage
 
         data = {side: np.squeeze([a.data for a in gii.darrays]).T for side, gii in sides.items()}
-        return SurfaceImage(mesh, data)
+        return SurfaceImage(run.mesh, data)
     return sides if len(images) > 1 else images[0]
 
 
-def _frame(run: "Run", kind: type, records: Sequence[Any]) -> "DataFrame":
+def _fitted(kind: str) -> "cached_property[Any]":
+    def image(analysis: "Analysis") -> Any:
+        from rtlib._analysis.fit import fit_maps
+
+        found = fit_maps(analysis._run.analysis.maps.fit).get(kind)
+        return found and _image(analysis._run, *found)
+
+    return cached_property(image)
+
+
+def _frame(run: Run, kind: type, records: Sequence[Any]) -> "DataFrame":
     import pandas as pd
 
     from rtlib._analysis.clusters import table_columns
@@ -72,7 +91,7 @@ class MethodAnalysis:
     status, reason : str
     """
 
-    def __init__(self, run: "Run", result: "MethodResult") -> None:
+    def __init__(self, run: Run, result: "MethodResult") -> None:
         self._run, self._result = run, result
         self.status: str = result.threshold.status
         self.reason = result.threshold.reason
@@ -134,7 +153,7 @@ class Analysis(Mapping[str, MethodAnalysis]):
     warnings : tuple of str
     """
 
-    def __init__(self, run: "Run") -> None:
+    def __init__(self, run: Run) -> None:
         self._run = run
         results = run.analysis.findings.results
         self._methods = {result.method.name: MethodAnalysis(run, result) for result in results}
@@ -158,27 +177,8 @@ class Analysis(Mapping[str, MethodAnalysis]):
     def mask(self) -> Any:
         return _image(self._run, np.ones(len(self._run.analysis.maps.z), dtype=bool), "none")
 
-    @cached_property
-    def effect(self) -> Any:
-        return self._fitted("effect")
-
-    @cached_property
-    def t(self) -> Any:
-        return self._fitted("t")
-
-    @cached_property
-    def f(self) -> Any:
-        return self._fitted("f")
-
-    @cached_property
-    def between_variance(self) -> Any:
-        return self._fitted("between_variance")
-
-    def _fitted(self, kind: str) -> Any:
-        from rtlib._analysis.fit import fit_maps
-
-        found = fit_maps(self._run.analysis.maps.fit).get(kind)
-        return found and _image(self._run, *found)
+    effect, t, f = _fitted("effect"), _fitted("t"), _fitted("f")
+    between_variance = _fitted("between_variance")
 
     @cached_property
     def _overview(self) -> "Overview":
@@ -220,9 +220,7 @@ class Analysis(Mapping[str, MethodAnalysis]):
         Path
             The report.
         """
-        from rtlib._api.run import save_run
-
-        return Path(save_run(self._run, os.path.expanduser(folder)))
+        return Path(self._run.save(os.path.expanduser(folder)))
 
     def __repr__(self) -> str:
         overview = self._overview
@@ -238,6 +236,6 @@ class Analysis(Mapping[str, MethodAnalysis]):
         return summary_html(self._overview, lead.clusters, self.thresholds)
 
 
-def finished_run(analysis: Analysis) -> "Run":
+def finished_run(analysis: Analysis) -> Any:
     """For a conjunction. It is no attribute, since it is not for users."""
     return analysis._run
