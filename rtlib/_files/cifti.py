@@ -13,6 +13,7 @@ import numpy as np
 from nibabel.arrayproxy import ArrayProxy
 
 from rtlib._errors import InputError
+from rtlib._files.formats import InMemory, image_files
 from rtlib._files.headers import VolumeInfo, declared_map
 from rtlib._files.limits import MAX_SUBJECTS, MAX_VOXELS
 from rtlib._files.map_file import MapFile, unreadable
@@ -29,7 +30,7 @@ class CiftiFile(MapFile):
     geometry: Surface
 
     def __init__(self, path: str) -> None:
-        self.path, self.files = path, [path]
+        self.path, self.files = path, image_files(path)
         try:
             self._open()
         except InputError as error:
@@ -39,21 +40,32 @@ class CiftiFile(MapFile):
             raise unreadable(path, error) from None
 
     def _open(self) -> None:
+        if isinstance(self.path, InMemory):
+            image = self.path.content
+            self._describe(image.header.to_xml(), image.shape, image.get_data_dtype())
+            return
         with open(self.path, "rb") as stream:
             header = nib.Nifti2Header.from_fileobj(stream, check=False)
         (xml,) = [own.content for own in header.extensions if own.get_code() == _EXTENSION_CODE]
-        root = ElementTree.fromstring(xml.rstrip(b"\0"))
+        shape, dtype = tuple(map(int, header.get_data_shape()[4:])), header.get_data_dtype()
+        self._describe(xml.rstrip(b"\0"), shape, dtype)
+        slope, intercept = header.get_slope_inter()
+        layout = shape, dtype, header.get_data_offset(), slope or 1.0, intercept or 0.0
+        self._data = ArrayProxy(self.path, layout)
+
+    def _describe(self, xml: bytes, shape: tuple[int, ...], dtype: np.dtype) -> None:
+        root = ElementTree.fromstring(xml)
         if not root.get("Version", "").startswith("2"):
             raise InputError("is CIFTI-1. Convert it: `wb_command -file-convert`.")
         axes = {own.get("AppliesToMatrixDimension"): own for own in root.iter("MatrixIndicesMap")}
         kinds = [_kind(axes[axis]) if axis in axes else "" for axis in "01"]
         if kinds[0] not in ("SCALARS", "SERIES", "LABELS") or kinds[1] != "BRAIN_MODELS":
             raise InputError("holds parcels or connectivity. Give dense maps (.dscalar.nii).")
-        count, size = map(int, header.get_data_shape()[4:])
+        count, size = shape
         if count > MAX_SUBJECTS or size > MAX_VOXELS:
             raise InputError(f"claims {count:,} maps of {size:,} values. Check its header.")
-        if header.get_data_dtype().kind not in "fiu":
-            raise InputError(f"holds {header.get_data_dtype()} values. Give real numbers.")
+        if dtype.kind not in "fiu":
+            raise InputError(f"holds {dtype} values. Give real numbers.")
         self.geometry = _geometry(axes["1"])
         self._maps = axes["0"].findall("NamedMap")
         self.volumes = [_info(own, kinds[0] == "LABELS") for own in self._maps]
@@ -62,11 +74,10 @@ class CiftiFile(MapFile):
             self.volumes = [VolumeInfo(kind="time series" if count > 1 else None)] * count
         if (len(self.volumes), *self.geometry.shape) != (count, size):
             raise InputError("has another size than its header describes. Write it again.")
-        slope, intercept = header.get_slope_inter()
-        layout = (count, size), header.get_data_dtype(), header.get_data_offset()
-        self._data = ArrayProxy(self.path, (*layout, slope or 1.0, intercept or 0.0))
 
     def check_length(self) -> None:
+        if not self.files:
+            return
         data, found = self._data, os.path.getsize(self.path)
         expected = data.offset + data.shape[0] * data.shape[1] * data.dtype.itemsize
         if found < expected:
@@ -75,6 +86,8 @@ class CiftiFile(MapFile):
             )
 
     def read(self, index: int = 0) -> Floats:
+        if isinstance(self.path, InMemory):
+            return np.array(self.path.content.get_fdata(caching="unchanged")[index])
         self.check_length()
         # The maps are interleaved, so one alone is quickest from the mapped file.
         with np.errstate(invalid="ignore"):

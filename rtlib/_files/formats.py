@@ -5,6 +5,7 @@ import os
 import re
 import unicodedata
 from contextlib import suppress
+from typing import Any
 
 HEMI = "{hemi}"
 HEMI_SPELLINGS = (("L", "R"), ("lh", "rh"), ("left", "right"))
@@ -16,14 +17,46 @@ _AFNI = re.compile(r"(?P<stem>.+\+(?:tlrc|orig|acpc))(?:\.|\.HEAD|\.BRIK(?:\.gz|
 _PAIR = re.compile(r"(?P<stem>.+)\.(?P<half>hdr|img)(?P<zipped>\.gz)?", re.IGNORECASE)
 
 
+class InMemory(str):
+    """The name of an object that stands where a path would. It is never that of a file."""
+
+    content: Any
+
+    @classmethod
+    def named(cls, name: str, content: Any) -> "InMemory":
+        return cls._of(f"{name} (in memory)", content)
+
+    @classmethod
+    def _of(cls, text: str, content: Any) -> "InMemory":
+        source = cls(text)
+        source.content = content
+        return source
+
+    def __eq__(self, other: object) -> bool:
+        same = isinstance(other, InMemory) and other.content is self.content
+        return same and str.__eq__(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
+
+    def __deepcopy__(self, _memo: object) -> "InMemory":
+        return self
+
+
+def _renamed(source: str, text: str) -> str:
+    return InMemory._of(text, source.content) if isinstance(source, InMemory) else text
+
+
 def split_selector(name: str) -> tuple[str, str | None]:
     """'stats+tlrc[2]' as the path and the volume's index or label."""
     match = _SELECTOR.fullmatch(name)
-    return (match["path"], match["selector"]) if match else (name, None)
+    return (_renamed(name, match["path"]), match["selector"]) if match else (name, None)
 
 
 def with_selector(path: str, selector: object) -> str:
-    return path if selector is None else f"{path}[{selector}]"
+    return path if selector is None else _renamed(path, f"{path}[{selector}]")
 
 
 def is_gifti(path: str) -> bool:
@@ -53,6 +86,8 @@ def stored_files(path: str) -> list[str]:
 
 def image_files(path: str) -> list[str]:
     """The files of an image, header first, whichever of them `path` names."""
+    if isinstance(path, InMemory):
+        return []
     if HEMI in path:
         return hemisphere_files(path)
     if match := _AFNI.fullmatch(path):
@@ -69,6 +104,8 @@ def image_files(path: str) -> list[str]:
 
 def user_path(text: str) -> str:
     """A path as typed, with `~` expanded, and Windows separators unless a name really has one."""
+    if isinstance(text, InMemory):
+        return text
     path = os.path.expanduser(text)
     literal = re.match(r"[^\\]*\\[^/]*", path)
     if literal is None or os.path.lexists(literal[0]):
@@ -80,7 +117,7 @@ def _as_stored(path: str) -> str:
     """macOS writes é as two characters and others as one, and Linux tells them apart."""
     if path.isascii():
         return path
-    for form in (path, *(unicodedata.normalize(own, path) for own in ("NFC", "NFD"))):
+    for form in (path, *(unicodedata.normalize(norm, path) for norm in ("NFC", "NFD"))):
         pieces = re.split(r"\{\w+\}|\*", image_files(split_selector(form)[0])[0])
         # In an ASCII locale no form can be spelt, and opening the file says so.
         with suppress(UnicodeEncodeError):

@@ -4,6 +4,7 @@ import gzip
 import math
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ import numpy as np
 from nibabel.openers import ImageOpener
 
 from rtlib._errors import InputError
-from rtlib._files.formats import HEMI, image_files, is_gifti, split_selector
+from rtlib._files.cifti import CiftiFile
+from rtlib._files.formats import HEMI, InMemory, image_files, is_gifti, split_selector
 from rtlib._files.headers import (
     affine_in_mm,
     detect_space,
@@ -22,29 +24,26 @@ from rtlib._files.headers import (
 )
 from rtlib._files.limits import MAX_SUBJECTS, MAX_VOXELS
 from rtlib._files.map_file import MapFile, unreadable
+from rtlib._files.overlays import HemispherePair, Overlay, is_overlay
 from rtlib._files.storage import require_content, write_bytes
 from rtlib._geometry.grid import Grid
 from rtlib._stats.result import Floats
 
 
 def open_image(path: str) -> MapFile:
-    """A volume or a surface file. The surface readers are imported only for such a file."""
-    name = path.lower()
-    if HEMI in path or is_gifti(path) or name.endswith(".annot"):
-        from rtlib._files.overlays import HemispherePair, Overlay
-
-        return HemispherePair(path) if HEMI in path else Overlay(path)
-    if name.endswith(".nii") and _is_cifti(require_content(path)):
-        from rtlib._files.cifti import CiftiFile
-
+    """A volume or a surface, in a file or `InMemory`."""
+    name, content = path.lower(), getattr(path, "content", None)
+    if HEMI in path or isinstance(content, tuple):
+        return HemispherePair(path)
+    if is_gifti(path) or name.endswith(".annot") or isinstance(content, nib.GiftiImage):
+        return Overlay(path)
+    if isinstance(content, nib.Cifti2Image) or (
+        name.endswith(".nii") and _is_cifti(require_content(path))
+    ):
         return CiftiFile(path)
     image = Image(path)
-    if name.endswith((".mgh", ".mgz")):
-        from rtlib._files.overlays import Overlay, is_overlay
-
-        if is_overlay(image.geometry.shape):
-            return Overlay(path)
-    return image
+    is_mgh = name.endswith((".mgh", ".mgz")) or isinstance(content, nib.MGHImage)
+    return Overlay(path) if is_mgh and is_overlay(image.geometry.shape) else image
 
 
 def _is_cifti(start: bytes) -> bool:
@@ -66,31 +65,32 @@ class Image(MapFile):
         self.files = image_files(path)
         for file in self.files:
             require_content(file)
-        self._image = self._open()
+        self._image = path.content if isinstance(path, InMemory) else self._open()
+        if not hasattr(self._image, "affine"):
+            raise self._not_a_volume(isinstance(self._image, nib.Cifti2Image))
         header, shape = self._image.header, tuple(map(int, self._image.shape))
         self._check_layout(shape)
         self.geometry = Grid(shape[:3], affine_in_mm(header, np.array(self._image.affine, float)))
         self.volumes = volume_infos(header, math.prod(shape[3:]))
         self.description = header_description(header)
         self.space, self.space_evidence = detect_space(header, self.geometry)
-        self.orientation_doubt = orientation_doubt(header, len(self.files) > 2)
+        has_mat_file = len(image_files(self._image.get_filename() or "")) > 2
+        self.orientation_doubt = orientation_doubt(header, has_mat_file)
 
     def _open(self) -> Any:
         try:
-            image: Any = nib.load(self.files[0], mmap=False, keep_file_open=True)
+            return nib.load(self.files[0], mmap=False, keep_file_open=True)
         # nibabel's readers raise a dozen kinds of error on a damaged header.
         except Exception as error:
             if ".gii" in self.path.lower():
-                raise self._not_a_volume("GIFTI") from None
+                raise self._not_a_volume(is_cifti=False) from None
             is_afni = self.files[0].endswith(".HEAD")
             advice = "Rewrite it with AFNI's 3dcopy or 3dAFNItoNIFTI." * is_afni
             raise unreadable(self.path, error, advice) from None
-        if not hasattr(image, "affine"):
-            raise self._not_a_volume("CIFTI" if isinstance(image, nib.Cifti2Image) else "GIFTI")
-        return image
 
-    def _not_a_volume(self, kind: str) -> InputError:
-        if kind == "CIFTI" and self.path.lower().endswith(".gz"):
+    def _not_a_volume(self, is_cifti: bool) -> InputError:
+        kind = "CIFTI" if is_cifti else "GIFTI"
+        if is_cifti and self.path.lower().endswith(".gz"):
             return InputError(f"{self.path} is a gzipped CIFTI file. Unpack it.")
         return InputError(f"{self.path} is a {kind} file, which holds surface data. Give a volume.")
 
@@ -105,11 +105,17 @@ class Image(MapFile):
         if (dtype := self._image.get_data_dtype()).kind not in "fiu":
             raise InputError(f"{self.path} holds {dtype} values. Give an image of real numbers.")
         affine = self._image.affine
+        if affine is None:
+            raise InputError(
+                f"{self.path} has no affine, so its voxels have no place. Give it one."
+            )
         if not np.isfinite(affine).all() or abs(np.linalg.det(affine)) < 1e-18:
             raise InputError(f"{self.path} has no usable voxel-to-world matrix. Repair its header.")
 
     def check_length(self) -> None:
         """Refuse a cut-off file, nearly always without reading its voxels."""
+        if not self.files:
+            return
         proxy, data_file = self._image.dataobj, self.files[min(len(self.files) - 1, 1)]
         expected = int(getattr(proxy, "offset", 0))
         expected += math.prod(map(int, proxy.shape)) * self._image.get_data_dtype().itemsize
@@ -135,15 +141,18 @@ class Image(MapFile):
         cause = " ".join(str(error).split())
         return InputError(f"{self.path} is cut off or damaged ({cause}). Copy it again.")
 
+    @cached_property
+    def _values(self) -> Any:
+        """`get_fdata` keeps an array that the user may have edited."""
+        return self._image.dataobj if self.files else self._image.get_fdata(caching="unchanged")
+
     def read(self, index: int = 0, dtype: type = np.float64, order: Any = "C") -> Floats:
         place = np.unravel_index(index, self._image.shape[3:]) if self._image.ndim > 3 else ()
         try:
             with np.errstate(invalid="ignore"):
-                volume: Floats = np.array(
-                    self._image.dataobj[(..., *map(int, place))], dtype, order=order
-                )
+                volume: Floats = np.array(self._values[(..., *map(int, place))], dtype, order=order)
             # Only at its end does a gzip stream compare its checksum.
-            stream = getattr(self._image.dataobj, "_opener", None)
+            stream = getattr(self._values, "_opener", None)
             if stream is not None and index == len(self.volumes) - 1:
                 stream.read(1)
         except MemoryError:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rtlib._errors import InputError
 from rtlib._files.bundled import dependency_file
+from rtlib._files.cifti import CiftiFile
 from rtlib._files.formats import is_gifti
 from rtlib._files.map_file import unreadable
 from rtlib._files.sides import agreed_side, sides_in_gifti
@@ -61,8 +62,6 @@ def template_display(template: str, side: str) -> tuple[Floats, Floats]:
     """Its inflated points, and a depth that is positive in the sulci."""
     if template == FSAVERAGE5:
         return _fsaverage("infl", side)[0], _fsaverage("sulc", side)
-    from rtlib._files.cifti import CiftiFile
-
     sulc = CiftiFile(hcp_file("S1200.sulc_MSMAll.32k_fs_LR.dscalar.nii"))
     points = _hcp_surface("very_inflated", side)[0]
     depth = np.zeros(len(points))
@@ -74,11 +73,12 @@ def template_display(template: str, side: str) -> tuple[Floats, Floats]:
 
 def read_mesh(path: str, side: str) -> tuple[Mesh, str]:
     """The user's mesh for a hemisphere, and its shape if that is not anatomical."""
-    require_content(path)
+    if (content := getattr(path, "content", None)) is None:
+        require_content(path)
     evidence, shape = {"`mesh`": side}, ""
     try:
-        if is_gifti(path):
-            image: Any = nib.GiftiImage.from_filename(path, mmap=False)
+        if content or is_gifti(path):
+            image: Any = content or nib.GiftiImage.from_filename(path, mmap=False)
             arrays = [image.get_arrays_from_intent(kind) for kind in ("pointset", "triangle")]
             if not all(arrays):
                 raise InputError(f"{path} holds no points and triangles. Give a .surf.gii file.")

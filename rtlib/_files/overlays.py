@@ -7,7 +7,7 @@ import nibabel as nib
 import numpy as np
 
 from rtlib._errors import InputError
-from rtlib._files.formats import HEMI, hemisphere_files, is_gifti, stored_files
+from rtlib._files.formats import HEMI, InMemory, hemisphere_files, is_gifti, stored_files
 from rtlib._files.headers import VolumeInfo, declared_map
 from rtlib._files.limits import MAX_SUBJECTS, MAX_VOXELS
 from rtlib._files.map_file import MapFile, unreadable
@@ -36,7 +36,11 @@ class Overlay(MapFile):
             require_content(file)
         self._names: dict[int, str] = {}
         self._evidence = {HEMI: side}
-        extension = GIFTI if is_gifti(path) else os.path.splitext(path)[1].lower()
+        self._content: Any = getattr(path, "content", None)
+        file = path if self._content is None else self._content.get_filename() or "overlay.mgz"
+        extension = os.path.splitext(file)[1].lower()
+        if is_gifti(path) or isinstance(self._content, nib.GiftiImage):
+            extension = GIFTI
         readers = {GIFTI: self._read_gifti, ".annot": self._read_annotation}
         try:
             self._maps = readers.get(extension, self._read_mgh)()
@@ -53,7 +57,7 @@ class Overlay(MapFile):
         self.geometry = Surface((cortex,), extension)
 
     def _read_gifti(self) -> list[np.ndarray]:
-        image: Any = nib.GiftiImage.from_filename(self.path, mmap=False)
+        image: Any = self._content or nib.GiftiImage.from_filename(self.path, mmap=False)
         self._evidence |= sides_in_gifti(self.path, image)
         self._names = image.labeltable.get_labels_as_dict()
         arrays = [own for own in image.darrays if own.intent not in (_POINTS, _TRIANGLES)]
@@ -74,7 +78,7 @@ class Overlay(MapFile):
         return [column for _, column in columns]
 
     def _read_mgh(self) -> list[np.ndarray]:
-        image: Any = nib.load(self.path, mmap=False)
+        image: Any = self._content or nib.load(self.path, mmap=False)
         shape = tuple(map(int, image.shape))
         if not (isinstance(image, nib.MGHImage) and is_overlay(shape)):
             raise InputError(f"{self.path} is not a GIFTI or MGH overlay, which {HEMI} is for.")
@@ -82,7 +86,7 @@ class Overlay(MapFile):
         if count > MAX_VOXELS or maps > MAX_SUBJECTS:
             raise InputError(f"{self.path} claims shape {shape}. Check its header.")
         self.volumes = [VolumeInfo()] * maps
-        return list(np.asarray(image.dataobj).reshape(count, maps, order="F").T)
+        return list(image.get_fdata(caching="unchanged").reshape(count, maps, order="F").T)
 
     def _read_annotation(self) -> list[np.ndarray]:
         codes, _, names = nib.freesurfer.read_annot(self.path)
@@ -108,20 +112,9 @@ class HemispherePair(MapFile):
     geometry: Surface
 
     def __init__(self, path: str) -> None:
-        self.path, names = path, hemisphere_files(path)
-        if not any(map(os.path.lexists, names)):
-            raise InputError(
-                f"{path} does not exist, with {HEMI} as L, lh or left. Check the path."
-            )
-        for side, name in zip(SIDE_NAMES.values(), names, strict=True):
-            if not os.path.lexists(name):
-                raise InputError(
-                    f"The {side} hemisphere is missing: {name}. Restore it or, to analyse one "
-                    f"hemisphere alone, write its name in place of {HEMI}."
-                )
-        self.halves = left, right = [Overlay(*own) for own in zip(names, SIDE_NAMES, strict=True)]
-        if os.path.samefile(*names):
-            raise InputError(f"{names[0]} and {names[1]} are one file. Give both hemispheres.")
+        self.path = path
+        names = path.content if isinstance(path, InMemory) else _both_files(path)
+        self.halves = left, right = list(map(Overlay, names, SIDE_NAMES))
         kinds = [[(info.kind, info.df) for info in own.volumes] for own in self.halves]
         labels = [[info.label for info in own.volumes] for own in self.halves]
         reordered = labels[0] != labels[1] and sorted(labels[0]) == sorted(labels[1])
@@ -136,3 +129,18 @@ class HemispherePair(MapFile):
 
     def read(self, index: int = 0) -> Floats:
         return np.concatenate([own.read(index) for own in self.halves])
+
+
+def _both_files(path: str) -> list[str]:
+    names = hemisphere_files(path)
+    if not any(map(os.path.lexists, names)):
+        raise InputError(f"{path} does not exist, with {HEMI} as L, lh or left. Check the path.")
+    for side, name in zip(SIDE_NAMES.values(), names, strict=True):
+        if not os.path.lexists(name):
+            raise InputError(
+                f"The {side} hemisphere is missing: {name}. Restore it or, to analyse one "
+                f"hemisphere alone, write its name in place of {HEMI}."
+            )
+    if all(map(os.path.exists, names)) and os.path.samefile(*names):
+        raise InputError(f"{names[0]} and {names[1]} are one file. Give both hemispheres.")
+    return names

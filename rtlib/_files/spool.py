@@ -18,8 +18,8 @@ def compact(values: np.ndarray) -> np.ndarray:
 
 
 class Spool:
-    def __init__(self) -> None:
-        self._file = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+    def __init__(self, in_memory: bool = False) -> None:
+        self._file = SpooledTemporaryFile(0 if in_memory else _IN_MEMORY_BYTES)  # noqa: SIM115
         self._rows: list[tuple[int, np.dtype, int]] = []
 
     def close(self) -> None:

@@ -16,9 +16,10 @@ from pathlib import Path
 from typing import Any
 
 from rtlib._errors import InputError, listing, suggest
+from rtlib._files.formats import InMemory
 from rtlib._files.limits import MAX_TABLE_BYTES, MAX_TABLE_ROWS
 from rtlib._files.storage import require_content, write_bytes
-from rtlib._files.table_lines import delimited, sheets
+from rtlib._files.table_lines import Reading, delimited, sheets
 
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "."}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
@@ -164,6 +165,9 @@ def parse_number(cell: str) -> float | None:
 
 def read_table(path: str, keys: Sequence[str]) -> Table:
     """Read TSV, CSV or xlsx. The header is the first row that holds one of the names in `keys`."""
+    if isinstance(path, InMemory):
+        lines = csv.reader(io.StringIO(frame_text(path.content, keys)), delimiter="\t")
+        return _find_table(path, keys, [("\t", lines)])
     start = require_content(path)
     status = os.stat(path)
     if (size := status.st_size) > MAX_TABLE_BYTES:
@@ -178,9 +182,22 @@ def read_table(path: str, keys: Sequence[str]) -> Table:
 
 @lru_cache(maxsize=1)
 def _read(path: str, keys: Sequence[str], is_workbook: bool, _stamp: object) -> Table:
+    return _find_table(path, keys, sheets(path) if is_workbook else delimited(path))
+
+
+def frame_text(frame: Any, keys: Sequence[str]) -> str:
+    """A DataFrame as TSV. Its index is the IDs if no column is, unless it only counts the rows."""
+    has_key = {column_key(str(name)) for name in frame.columns} & set(map(column_key, keys))
+    counts_rows = frame.index.name is None and frame.index.dtype.kind in "iu"
+    if not has_key and not counts_rows:
+        frame = frame.rename_axis(keys[0]).reset_index()
+    return str(frame.to_csv(sep="\t", index=False, na_rep="n/a"))
+
+
+def _find_table(path: str, keys: Sequence[str], readings: Iterable[Reading]) -> Table:
     wanted = [column_key(key) for key in keys]
     first_row: list[str] = []
-    for delimiter, lines in sheets(path) if is_workbook else delimited(path):
+    for delimiter, lines in readings:
         rows = _rows(path, lines)
         # Under the wrong delimiter, a long line is more than a cell may hold.
         with suppress(csv.Error):
