@@ -59,7 +59,7 @@ def _subcortex(grid: Grid, count: int) -> list[Structure]:
     from scipy.ndimage import distance_transform_edt
 
     atlas, indices = aal(), np.argwhere(np.ones(grid.shape))
-    names = [f"{own}_{side}" for own in _NUCLEI for side in ("LEFT", "RIGHT")]
+    names = [f"{nucleus}_{side}" for nucleus in _NUCLEI for side in ("LEFT", "RIGHT")]
     codes, owners = atlas.codes(grid.to_mm(indices)), np.full(len(indices), -1)
     for place, name in enumerate(names):
         end = "_" + name.rpartition("_")[2][0]
@@ -86,7 +86,10 @@ def _alarms(options: argparse.Namespace, seed: int) -> list[tuple[bool, bool]]:
     results = method_results(Evidence(model.fit.z, domain.neighbours, model), options, seed)
     on_cortex = domain.geometry.vertices >= 0
     selections = [results[name].selected for name in options.methods]
-    return [(bool(own[on_cortex].any()), bool(own[~on_cortex].any())) for own in selections]
+    return [
+        (bool(selected[on_cortex].any()), bool(selected[~on_cortex].any()))
+        for selected in selections
+    ]
 
 
 def _write_cohorts(folder: str, subjects: int) -> int:
@@ -133,8 +136,8 @@ def main() -> None:
     with fresh_processes(options.jobs) as pool:
         found = np.array(list(pool.map(partial(_alarms, options), range(options.cohorts))))
     rows = [
-        [name, rate(int(own.any(axis=1).sum()), len(own)), *own.sum(axis=0)]
-        for name, own in zip(options.methods, found.swapaxes(0, 1), strict=True)
+        [name, rate(int(alarms.any(axis=1).sum()), len(alarms)), *alarms.sum(axis=0)]
+        for name, alarms in zip(options.methods, found.swapaxes(0, 1), strict=True)
     ]
     header = ["Method", "False alarms", "On the cortex", "In the voxels"]
     print_table(f"{options.cohorts} cohorts of noise, {options.geometry}", header, rows)

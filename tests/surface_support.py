@@ -60,7 +60,7 @@ def write_meshes(folder="."):
 def write_gifti(path, maps, side=None, intent="none"):
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     meta = nib.gifti.GiftiMetaData({"AnatomicalStructurePrimary": SIDES[side]} if side else {})
-    arrays = [nib.gifti.GiftiDataArray(own.astype("f4"), intent) for own in np.atleast_2d(maps)]
+    arrays = [nib.gifti.GiftiDataArray(row.astype("f4"), intent) for row in np.atleast_2d(maps)]
     nib.save(nib.GiftiImage(meta=meta, darrays=arrays), path)
 
 
@@ -116,8 +116,8 @@ def analyse(*others, **entry):
     folder = ContrastFolder("results", "c")
     save_maps(folder, analysis.maps)
     save_findings(folder, "c", analysis.maps, analysis.findings)
-    for own in analysis.findings.results:
-        save_corrected_p(folder, analysis.maps, own)
+    for found in analysis.findings.results:
+        save_corrected_p(folder, analysis.maps, found)
     return analysis
 
 

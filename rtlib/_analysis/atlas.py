@@ -99,11 +99,11 @@ def load_atlas(setting: UserAtlas | str, domain: Domain) -> tuple[Labels | None,
     if isinstance(setting, UserAtlas):
         if not isinstance(_open_user_atlas(setting), Image):
             return None, ["No anatomical labels: the atlas is a surface, and the map a volume."]
-        atlas, own_space = _read_user_atlas(setting)
-        if own_space == space:
+        atlas, atlas_space = _read_user_atlas(setting)
+        if atlas_space == space:
             return _VoxelLabels(atlas, domain), []
         return None, [
-            f"No anatomical labels: the atlas is in {own_space} space and the map in {space} "
+            f"No anatomical labels: the atlas is in {atlas_space} space and the map in {space} "
             "space. If that is wrong, set `space` on the one or the other."
         ]
     return None if setting == "none" or space != "MNI" else _VoxelLabels(aal(), domain), []

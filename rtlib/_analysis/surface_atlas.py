@@ -46,8 +46,10 @@ def surface_labels(setting: UserAtlas | str, domain: Domain) -> tuple[Labels | N
     elif setting == "auto" and domain.space in (FS_LR, FSAVERAGE5):
         name, of_cortex = (GLASSER, _glasser) if domain.space == FS_LR else (DESIKAN, _desikan)
         regions = np.full(surface.shape, "", dtype=object)
-        for own, span in surface.spans():
-            regions[span] = of_cortex(own)[own.indices] if own.n_vertices else own.title
+        for structure, span in surface.spans():
+            regions[span] = (
+                of_cortex(structure)[structure.indices] if structure.n_vertices else structure.title
+            )
     else:
         return None, []
     names, codes = np.unique(np.append(regions[domain.mask], "").astype(str), return_inverse=True)
@@ -87,7 +89,7 @@ def _of_the_user(name: str, table: str | None, surface: Surface) -> np.ndarray |
                 f"{table or half.path} has no name for region "
                 f"{listing(f'{code:g}' for code in unnamed)}. Give a label file, or `labels`."
             )
-        names = {code: own for code, own in names.items() if own.lower() not in _NO_REGION}
+        names = {code: region for code, region in names.items() if region.lower() not in _NO_REGION}
         regions += [names.get(code, "") for code in codes.astype(int).tolist()]
     try:
         positions = surface.positions_in(image.geometry)

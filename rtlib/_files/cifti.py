@@ -46,7 +46,7 @@ class CiftiFile(MapFile):
             return
         with open(self.path, "rb") as stream:
             header = nib.Nifti2Header.from_fileobj(stream, check=False)
-        (xml,) = [own.content for own in header.extensions if own.get_code() == _EXTENSION_CODE]
+        (xml,) = [part.content for part in header.extensions if part.get_code() == _EXTENSION_CODE]
         shape, dtype = tuple(map(int, header.get_data_shape()[4:])), header.get_data_dtype()
         self._describe(xml.rstrip(b"\0"), shape, dtype)
         slope, intercept = header.get_slope_inter()
@@ -57,7 +57,9 @@ class CiftiFile(MapFile):
         root = ElementTree.fromstring(xml)
         if not root.get("Version", "").startswith("2"):
             raise InputError("is CIFTI-1. Convert it: `wb_command -file-convert`.")
-        axes = {own.get("AppliesToMatrixDimension"): own for own in root.iter("MatrixIndicesMap")}
+        axes = {
+            axis.get("AppliesToMatrixDimension"): axis for axis in root.iter("MatrixIndicesMap")
+        }
         kinds = [_kind(axes[axis]) if axis in axes else "" for axis in "01"]
         if kinds[0] not in ("SCALARS", "SERIES", "LABELS") or kinds[1] != "BRAIN_MODELS":
             raise InputError("holds parcels or connectivity. Give dense maps (.dscalar.nii).")
@@ -68,7 +70,7 @@ class CiftiFile(MapFile):
             raise InputError(f"holds {dtype} values. Give real numbers.")
         self.geometry = _geometry(axes["1"])
         self._maps = axes["0"].findall("NamedMap")
-        self.volumes = [_info(own, kinds[0] == "LABELS") for own in self._maps]
+        self.volumes = [_info(named, kinds[0] == "LABELS") for named in self._maps]
         if kinds[0] == "SERIES":
             # The HCP stores each cope as a series of one point.
             self.volumes = [VolumeInfo(kind="time series" if count > 1 else None)] * count
@@ -104,13 +106,13 @@ def _kind(axis: ElementTree.Element) -> str:
 
 
 def _info(named: ElementTree.Element, labels: bool) -> VolumeInfo:
-    meta = {own.findtext("Name", ""): own.findtext("Value", "") for own in named.iter("MD")}
+    meta = {entry.findtext("Name", ""): entry.findtext("Value", "") for entry in named.iter("MD")}
     intent = "label" if labels else meta.get("intent", "none")
     return declared_map(named.findtext("MapName", ""), intent, meta)
 
 
 def _geometry(axis: ElementTree.Element) -> Surface:
-    models = tuple((tuple(own.items()), own[0].text or "") for own in axis.iter("BrainModel"))
+    models = tuple((tuple(model.items()), model[0].text or "") for model in axis.iter("BrainModel"))
     volume = axis.find("Volume")
     if volume is None:
         return _parsed(models, None)
@@ -129,7 +131,7 @@ def _parsed(models: tuple[_Model, ...], volume: tuple[str, str, int] | None) -> 
         if np.prod(grid.shape, dtype=float) > MAX_VOXELS:
             raise InputError(f"claims {grid}. Check its header.")
     described = [(dict(attributes), text) for attributes, text in models]
-    for model, text in sorted(described, key=lambda own: int(own[0]["IndexOffset"])):
+    for model, text in sorted(described, key=lambda pair: int(pair[0]["IndexOffset"])):
         name = model["BrainStructure"].removeprefix("CIFTI_STRUCTURE_")
         indices, n_vertices = np.array(text.split(), np.intp), 0
         if model["ModelType"].endswith("SURFACE"):
@@ -147,5 +149,5 @@ def _parsed(models: tuple[_Model, ...], volume: tuple[str, str, int] | None) -> 
             raise InputError(f"has a damaged brain model, {name}. Write it again.")
         structures.append(Structure(name, indices, n_vertices))
         offset += len(indices)
-    has_voxels = any(not own.n_vertices for own in structures)
+    has_voxels = any(not structure.n_vertices for structure in structures)
     return Surface(tuple(structures), CIFTI, grid if has_voxels else None)

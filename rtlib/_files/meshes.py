@@ -65,9 +65,9 @@ def template_display(template: str, side: str) -> tuple[Floats, Floats]:
     sulc = CiftiFile(hcp_file("S1200.sulc_MSMAll.32k_fs_LR.dscalar.nii"))
     points = _hcp_surface("very_inflated", side)[0]
     depth = np.zeros(len(points))
-    for own, span in sulc.geometry.spans():
-        if own.hemisphere == side:
-            depth[own.indices] = -sulc.read()[span]
+    for cortex, span in sulc.geometry.spans():
+        if cortex.hemisphere == side:
+            depth[cortex.indices] = -sulc.read()[span]
     return points, depth
 
 
@@ -82,7 +82,7 @@ def read_mesh(path: str, side: str) -> tuple[Mesh, str]:
             arrays = [image.get_arrays_from_intent(kind) for kind in ("pointset", "triangle")]
             if not all(arrays):
                 raise InputError(f"{path} holds no points and triangles. Give a .surf.gii file.")
-            points, faces = (own[0].data for own in arrays)
+            points, faces = (found[0].data for found in arrays)
             evidence |= sides_in_gifti(path, image)
             shape = arrays[0][0].meta.get("GeometricType", "")
         else:

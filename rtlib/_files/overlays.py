@@ -60,18 +60,21 @@ class Overlay(MapFile):
         image: Any = self._content or nib.GiftiImage.from_filename(self.path, mmap=False)
         self._evidence |= sides_in_gifti(self.path, image)
         self._names = image.labeltable.get_labels_as_dict()
-        arrays = [own for own in image.darrays if own.intent not in (_POINTS, _TRIANGLES)]
+        arrays = [array for array in image.darrays if array.intent not in (_POINTS, _TRIANGLES)]
         if not arrays:
             raise InputError(f"{self.path} is a mesh with no values. Give it as `mesh`.")
-        if any(own.intent == _NODE_INDEX for own in arrays):
+        if any(array.intent == _NODE_INDEX for array in arrays):
             raise InputError(f"{self.path} lists only some vertices. Write a value for each.")
-        if len({len(own.data) for own in arrays}) > 1:
+        if len({len(array.data) for array in arrays}) > 1:
             raise InputError(f"{self.path} has arrays of several lengths. Give one mesh's maps.")
         columns = [
-            (own, column) for own in arrays for column in own.data.reshape(len(own.data), -1).T
+            (array, column)
+            for array in arrays
+            for column in array.data.reshape(len(array.data), -1).T
         ]
         self.volumes = [
-            declared_map(own.meta.get("Name", ""), own.intent, own.meta) for own, _ in columns
+            declared_map(array.meta.get("Name", ""), array.intent, array.meta)
+            for array, _ in columns
         ]
         if len(columns) == 1 and self.volumes[0].kind == "time series":
             self.volumes = [VolumeInfo(self.volumes[0].label)]
@@ -115,8 +118,8 @@ class HemispherePair(MapFile):
         self.path = path
         names = path.content if isinstance(path, InMemory) else _both_files(path)
         self.halves = left, right = list(map(Overlay, names, SIDE_NAMES))
-        kinds = [[(info.kind, info.df) for info in own.volumes] for own in self.halves]
-        labels = [[info.label for info in own.volumes] for own in self.halves]
+        kinds = [[(info.kind, info.df) for info in half.volumes] for half in self.halves]
+        labels = [[info.label for info in half.volumes] for half in self.halves]
         reordered = labels[0] != labels[1] and sorted(labels[0]) == sorted(labels[1])
         if kinds[0] != kinds[1] or reordered:
             raise InputError(f"{names[0]} and {names[1]} do not hold the same maps in one order.")
@@ -128,7 +131,7 @@ class HemispherePair(MapFile):
         """Opening it has read it all."""
 
     def read(self, index: int = 0) -> Floats:
-        return np.concatenate([own.read(index) for own in self.halves])
+        return np.concatenate([half.read(index) for half in self.halves])
 
 
 def _both_files(path: str) -> list[str]:

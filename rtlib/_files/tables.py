@@ -263,7 +263,7 @@ def write_records(
     path: str | Path, kind: type, records: Iterable[Any], columns: Sequence[str] = ()
 ) -> None:
     """A row for each record of a dataclass `kind`, with all its fields unless `columns` says."""
-    names = columns or [own.name for own in fields(kind)]
+    names = columns or [column.name for column in fields(kind)]
     write_table(path, names, map(attrgetter(*names), records))
 
 

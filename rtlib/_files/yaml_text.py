@@ -53,7 +53,7 @@ def _load(path: str) -> tuple[Any, Any]:
         raise InputError(f"{path} is not in UTF-8, which Snakemake needs. Save it so.") from None
     if text.lstrip().startswith("{"):
         # JSON may be indented with tabs and write one character as two escapes. YAML may not.
-        text = _ESCAPED_PAIR.sub(lambda own: json.loads(f'"{own[0]}"'), text.replace("\t", " "))
+        text = _ESCAPED_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
     try:
         parsed, loader = yaml.safe_load(text), yaml.SafeLoader(text)
         if (root := loader.get_single_node()) is None:

@@ -64,8 +64,8 @@ class Geometry(ABC):
         """rtlib's own sentences about voxels, as they are true here. Never for users' text."""
 
         def word(match: re.Match[str]) -> str:
-            own = self.nouns if match[0].endswith("s") else self.noun
-            return own.capitalize() if match[0][0] == "V" else own
+            noun = self.nouns if match[0].endswith("s") else self.noun
+            return noun.capitalize() if match[0][0] == "V" else noun
 
         return _VOXEL.sub(word, text)
 

@@ -62,19 +62,21 @@ class Surface(Geometry):
         object.__setattr__(self, "shape", (sum(map(len, self.structures)),))
 
     def __str__(self) -> str:
-        parts = [f"{own.n_vertices:,} vertices in the {own.title}" for own in self.cortices]
+        parts = [
+            f"{cortex.n_vertices:,} vertices in the {cortex.title}" for cortex in self.cortices
+        ]
         if self.grid:
-            count = sum(len(own) for own in self.structures if not own.n_vertices)
+            count = sum(len(structure) for structure in self.structures if not structure.n_vertices)
             parts.append(f"{count:,} of {self.grid}")
         return ", ".join(parts)
 
     @property
     def cortices(self) -> list[Structure]:
-        return [own for own in self.structures if own.n_vertices]
+        return [structure for structure in self.structures if structure.n_vertices]
 
     @property
     def format(self) -> ImageFormat:
-        sides = [] if self.extension == CIFTI else [own.hemisphere for own in self.cortices]
+        sides = [] if self.extension == CIFTI else [cortex.hemisphere for cortex in self.cortices]
         return ImageFormat(self.extension, tuple(filter(None, sides)))
 
     @property
@@ -83,20 +85,20 @@ class Surface(Geometry):
 
     @property
     def lacks_mesh(self) -> bool:
-        return any(own.mesh is None for own in self.cortices)
+        return any(cortex.mesh is None for cortex in self.cortices)
 
     @cached_property
     def key(self) -> str:
         digest = hashlib.sha256(str(self).encode())
-        for own in self.structures:
-            digest.update(own.name.encode() + own.indices.tobytes())
+        for structure in self.structures:
+            digest.update(structure.name.encode() + structure.indices.tobytes())
         return digest.hexdigest()
 
     def spans(self) -> Iterator[tuple[Structure, slice]]:
         """Each structure, and its place in a whole map."""
         start = 0
-        for own in self.structures:
-            yield own, slice(start, start := start + len(own))
+        for structure in self.structures:
+            yield structure, slice(start, start := start + len(structure))
 
     def as_hemisphere(self, side: str) -> "Surface":
         """One surface that does not say which it is, as this one."""
@@ -115,9 +117,9 @@ class Surface(Geometry):
         """Files may leave out different vertices and voxels of the same meshes and grid."""
         if not isinstance(other, Surface) or len(other.cortices) != len(self.cortices):
             return False
-        for own in self.cortices:
-            found = self.counterpart(own, other)
-            if found is None or found.n_vertices != own.n_vertices:
+        for cortex in self.cortices:
+            found = self.counterpart(cortex, other)
+            if found is None or found.n_vertices != cortex.n_vertices:
                 return False
         return (
             self.grid.matches(other.grid) if self.grid and other.grid else self.grid is other.grid
@@ -131,38 +133,38 @@ class Surface(Geometry):
             return np.arange(self.shape[0])
         positions = np.full(self.shape, -1)
         starts = {other: span.start for other, span in source.spans()}
-        for own, span in self.spans():
-            if own.n_vertices and (other := self.counterpart(own, source)) is not None:
-                if other.n_vertices != own.n_vertices:
+        for structure, span in self.spans():
+            if structure.n_vertices and (other := self.counterpart(structure, source)) is not None:
+                if other.n_vertices != structure.n_vertices:
                     raise InputError(f"It has {source}, where the maps have {self}.")
-                by_vertex = np.full(own.n_vertices, -1)
+                by_vertex = np.full(structure.n_vertices, -1)
                 by_vertex[other.indices] = starts[other] + np.arange(len(other))
-                positions[span] = by_vertex[own.indices]
+                positions[span] = by_vertex[structure.indices]
         if self.grid and source.grid:
             numbers = source.voxel_elements()
             if not self.grid.matches(source.grid):
                 raise InputError(f"It has {source.grid}, where the maps have {self.grid}.")
             numbers = self.grid.take_map(numbers, numbers >= 0, source.grid)[0]
-            for own, span in self.spans():
-                if not own.n_vertices:
-                    positions[span] = numbers[tuple(own.indices.T)]
+            for structure, span in self.spans():
+                if not structure.n_vertices:
+                    positions[span] = numbers[tuple(structure.indices.T)]
         return positions
 
     def voxel_elements(self) -> np.ndarray:
         """On `grid`, each voxel's place in a whole map, or -1."""
         assert self.grid is not None
         numbers = np.full(self.grid.shape, -1, dtype=np.int32)
-        for own, span in self.spans():
-            if not own.n_vertices:
-                numbers[tuple(own.indices.T)] = np.arange(span.start, span.stop)
+        for structure, span in self.spans():
+            if not structure.n_vertices:
+                numbers[tuple(structure.indices.T)] = np.arange(span.start, span.stop)
         return numbers
 
     @cached_property
     def _off_the_wall(self) -> Bools:
         kept = np.ones(self.shape, dtype=bool)
-        for own, span in self.spans():
-            if own.mesh is not None and own.mesh.wall is not None:
-                kept[span] = ~own.mesh.wall[own.indices]
+        for structure, span in self.spans():
+            if structure.mesh is not None and structure.mesh.wall is not None:
+                kept[span] = ~structure.mesh.wall[structure.indices]
         return kept
 
     def take_map(self, values: Floats, valid: Bools, source: Geometry) -> tuple[Floats, Bools]:
@@ -177,15 +179,15 @@ class Surface(Geometry):
     def smooth(self, values: Floats, valid: Bools, fwhm: float) -> Floats:
         """Along each mesh, and within each subcortical structure."""
         smoothed = np.zeros(self.shape)
-        for own, span in self.spans():
-            if own.n_vertices:
-                assert own.mesh is not None
-                whole = np.zeros((own.n_vertices, 2))
-                whole[own.indices] = np.column_stack([values[span], valid[span]])
-                total, weight = own.mesh.blur(whole, fwhm)[own.indices].T
+        for structure, span in self.spans():
+            if structure.n_vertices:
+                assert structure.mesh is not None
+                whole = np.zeros((structure.n_vertices, 2))
+                whole[structure.indices] = np.column_stack([values[span], valid[span]])
+                total, weight = structure.mesh.blur(whole, fwhm)[structure.indices].T
                 smoothed[span] = total / np.where(valid[span], weight, np.inf)
             else:
-                box, places = self._box(own)
+                box, places = self._box(structure)
                 whole, inside = np.zeros(box.shape), np.zeros(box.shape, dtype=bool)
                 whole[places], inside[places] = values[span], valid[span]
                 smoothed[span] = box.smooth(whole, inside, fwhm)[places]
@@ -201,23 +203,23 @@ class Surface(Geometry):
     def _extents(self) -> Floats:
         """A vertex's mm², and a voxel's mm³."""
         extents = np.ones(self.shape)
-        for own, span in self.spans():
-            if own.mesh is not None:
-                extents[span] = own.mesh.areas[own.indices]
-            elif self.grid and not own.n_vertices:
+        for structure, span in self.spans():
+            if structure.mesh is not None:
+                extents[span] = structure.mesh.areas[structure.indices]
+            elif self.grid and not structure.n_vertices:
                 extents[span] = self.grid.volume(np.arange(1))
         return extents
 
     def neighbours(self, mask: Bools, connectivity: int) -> Neighbours:
         """Never across structures. Without a mesh, a vertex has none."""
         numbers, edges = np.where(mask, np.cumsum(mask) - 1, -1), [np.empty((0, 2), dtype=np.intp)]
-        for own, span in self.spans():
-            if own.mesh is not None:
-                by_vertex = np.full(own.n_vertices, -1)
-                by_vertex[own.indices] = numbers[span]
-                edges.append(by_vertex[own.mesh.edges])
-            elif not own.n_vertices:
-                box, places = self._box(own)
+        for structure, span in self.spans():
+            if structure.mesh is not None:
+                by_vertex = np.full(structure.n_vertices, -1)
+                by_vertex[structure.indices] = numbers[span]
+                edges.append(by_vertex[structure.mesh.edges])
+            elif not structure.n_vertices:
+                box, places = self._box(structure)
                 by_voxel = np.full(box.shape, -1)
                 by_voxel[places] = numbers[span]
                 inside = by_voxel >= 0
@@ -230,11 +232,11 @@ class Surface(Geometry):
     def coordinates(self, mask: Bools) -> Floats:
         """NaN without a mesh."""
         mm = np.full((*self.shape, 3), np.nan)
-        for own, span in self.spans():
-            if own.mesh is not None:
-                mm[span] = own.mesh.points[own.indices]
-            elif self.grid and not own.n_vertices:
-                mm[span] = self.grid.to_mm(own.indices)
+        for structure, span in self.spans():
+            if structure.mesh is not None:
+                mm[span] = structure.mesh.points[structure.indices]
+            elif self.grid and not structure.n_vertices:
+                mm[span] = self.grid.to_mm(structure.indices)
         return mm[mask]
 
     @cached_property
@@ -246,7 +248,10 @@ class Surface(Geometry):
     def vertices(self) -> Ints:
         """Each element's vertex, or -1 for a voxel."""
         return np.concatenate(
-            [own.indices if own.n_vertices else np.full(len(own), -1) for own in self.structures]
+            [
+                structure.indices if structure.n_vertices else np.full(len(structure), -1)
+                for structure in self.structures
+            ]
         )
 
     def unconnected(self, elements: Ints) -> Ints | None:
@@ -263,11 +268,11 @@ class Surface(Geometry):
         return total**VOLUME_TO_AREA if self.vertices[elements[0]] < 0 else total
 
     def site(self, peak: int, elements: Ints) -> Site:
-        own = self.structures[self.owners[peak]]
-        if not own.n_vertices:
-            return Site(self.volume(elements), own.name)
-        area = None if own.mesh is None else self.extent(elements)
-        return Site(None, own.name, int(self.vertices[peak]), area)
+        structure = self.structures[self.owners[peak]]
+        if not structure.n_vertices:
+            return Site(self.volume(elements), structure.name)
+        area = None if structure.mesh is None else self.extent(elements)
+        return Site(None, structure.name, int(self.vertices[peak]), area)
 
     def images(self, values: np.ndarray, space: str, intent: str, df: Any = None) -> list[Any]:
         from rtlib._geometry.surface_images import surface_images

@@ -17,7 +17,7 @@ def surface_images(surface: Surface, values: np.ndarray, intent: str, df: Any) -
         return [nib.Cifti2Image.from_bytes(cifti_bytes(surface, values, intent, df))]
     maps = _as_rows(values)
     if surface.extension == GIFTI:
-        return [_gifti(own, maps[:, span], intent, df) for own, span in surface.spans()]
+        return [_gifti(cortex, maps[:, span], intent, df) for cortex, span in surface.spans()]
     shape = (-1, 1, 1, *values.shape[1:]) if len(maps) > 1 else (-1, 1, 1)
     return [nib.MGHImage(maps[:, span].T.reshape(shape), np.eye(4)) for _, span in surface.spans()]
 
@@ -79,14 +79,17 @@ def _brain_models(surface: Surface) -> str:
             f'<Volume VolumeDimensions="{",".join(map(str, grid.shape))}">'
             f'<{tag} MeterExponent="-3">{_lines(grid.affine)}</{tag}></Volume>'
         )
-    for own, span in surface.spans():
+    for structure, span in surface.spans():
         kind, tag = 'VOXELS"', "VoxelIndicesIJK"
-        if own.n_vertices:
-            kind, tag = f'SURFACE" SurfaceNumberOfVertices="{own.n_vertices}"', "VertexIndices"
+        if structure.n_vertices:
+            kind, tag = (
+                f'SURFACE" SurfaceNumberOfVertices="{structure.n_vertices}"',
+                "VertexIndices",
+            )
         parts.append(
-            f'<BrainModel IndexOffset="{span.start}" IndexCount="{len(own)}" '
-            f'BrainStructure="CIFTI_STRUCTURE_{own.name}" ModelType="CIFTI_MODEL_TYPE_{kind}>'
-            f"<{tag}>{_lines(np.atleast_2d(own.indices))}</{tag}></BrainModel>"
+            f'<BrainModel IndexOffset="{span.start}" IndexCount="{len(structure)}" '
+            f'BrainStructure="CIFTI_STRUCTURE_{structure.name}" ModelType="CIFTI_MODEL_TYPE_{kind}>'
+            f"<{tag}>{_lines(np.atleast_2d(structure.indices))}</{tag}></BrainModel>"
         )
     return "".join(parts)
 

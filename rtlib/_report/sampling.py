@@ -31,6 +31,6 @@ def sample(volume: np.ndarray, source: Grid, target: Grid, order: int) -> np.nda
 def _take(volume: np.ndarray, indices: np.ndarray, axis: int, weights: np.ndarray) -> np.ndarray:
     """Weighted planes of a volume, and zeros beyond its ends."""
     within = (indices >= 0) & (indices < volume.shape[axis])
-    shape = [-1 if own == axis else 1 for own in range(3)]
+    shape = [-1 if other == axis else 1 for other in range(3)]
     planes = volume[(slice(None),) * axis + (np.where(within, indices, 0).astype(np.intp),)]
     return planes * (weights * within).reshape(shape)

@@ -71,14 +71,14 @@ def sheet_of(rows: list[_Row]) -> Sheet:
 def cortical_rows(surface: Surface) -> list[_Row]:
     """None without a mesh."""
     views = {}
-    for own, span in surface.spans():
-        if own.mesh is not None:
+    for cortex, span in surface.spans():
+        if cortex.mesh is not None:
             # The last entry answers the -1 of a pixel off the surface.
-            elements = np.full(own.n_vertices + 1, -1)
-            elements[own.indices] = np.arange(span.start, span.stop)
-            drawn = hemisphere_views(own.mesh, own.hemisphere, _VIEW_WIDTH, _VIEW_HEIGHT)
+            elements = np.full(cortex.n_vertices + 1, -1)
+            elements[cortex.indices] = np.arange(span.start, span.stop)
+            drawn = hemisphere_views(cortex.mesh, cortex.hemisphere, _VIEW_WIDTH, _VIEW_HEIGHT)
             for name, view in drawn.items():
-                views[own.hemisphere, name] = Picture(view.grey, elements[view.index])
+                views[cortex.hemisphere, name] = Picture(view.grey, elements[view.index])
     sides = {side for side, _ in views}
     rows = _BOTH if len(sides) == 2 else [[(side, name) for name in _ALONE] for side in sides]
     return [[(f"{side} {name}", views[side, name]) for side, name in row] for row in rows]
@@ -108,7 +108,7 @@ class Subcortex:
     def row(self, selections: list[Bools]) -> _Row:
         scene, row = self.scene, []
         count = min(WIDTH // (scene.display_grid(1.0).shape[0] + 4), _MOST_SLICES)
-        for height in scene.heights([own[self.members] for own in selections], count):
+        for height in scene.heights([selected[self.members] for selected in selections], count):
             view = scene.axial(height)
             elements = sample(self.elements + 1, scene.grid, view.grid, order=0) - 1
             picture = Picture(upright(view.grey[..., 0]), upright(elements[..., 0]))

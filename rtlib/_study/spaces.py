@@ -81,12 +81,12 @@ def mesh_files(settings: StudySettings) -> list[str]:
 def _place_volumes(settings: StudySettings, maps: Sequence[OpenMap], log: CheckLog) -> Placement:
     classes: dict[Geometry, list[OpenMap]] = {}
     for one in maps:
-        own = one.image.geometry
-        seen = (other for other in list(classes)[:_MOST_GRIDS] if other.matches(own))
-        classes.setdefault(next(seen, own), []).append(one)
+        grid = one.image.geometry
+        seen = (other for other in list(classes)[:_MOST_GRIDS] if other.matches(grid))
+        classes.setdefault(next(seen, grid), []).append(one)
     # The commonest, so that the odd one out gets the blame.
-    usual = max(classes, key=lambda own: len(classes[own]))
-    others = [one for own in classes if own is not usual for one in classes[own]]
+    usual = max(classes, key=lambda grid: len(classes[grid]))
+    others = [one for grid in classes if grid is not usual for one in classes[grid]]
     alone = {held[0].subject for held in classes.values() if len({o.subject for o in held}) == 1}
     scattered = len(classes) > 1 and 2 * len(alone) > len({one.subject for one in maps})
     resampled = tuple(dict.fromkeys(one.subject for one in others))

@@ -50,7 +50,7 @@ def _template(settings: StudySettings, path: str, surface: Surface) -> str:
     """The standard mesh to take, or ""."""
     if settings.mesh != "auto":
         return str(settings.mesh) if settings.mesh in TEMPLATES.values() else ""
-    counts = {own.n_vertices if own.hemisphere else 0 for own in surface.cortices}
+    counts = {cortex.n_vertices if cortex.hemisphere else 0 for cortex in surface.cortices}
     template = TEMPLATES.get(counts.pop(), "") if len(counts) == 1 else ""
     name = path.rpartition("/")[2]
     spaces = _SPACE_ENTITY.findall(name)
@@ -73,10 +73,10 @@ def place_surfaces(settings: StudySettings, maps: Sequence[OpenMap], log: CheckL
         _without_mesh(settings, first, surface, log)
         return surface
     meshes = {}
-    for own in surface.cortices:
+    for cortex in surface.cortices:
         with log.problems.catch():
-            meshes[own] = _mesh(settings, first.path, surface, own, log)
-    structures = tuple(replace(own, mesh=meshes.get(own)) for own in surface.structures)
+            meshes[cortex] = _mesh(settings, first.path, surface, cortex, log)
+    structures = tuple(replace(part, mesh=meshes.get(part)) for part in surface.structures)
     if settings.mesh == "auto" and meshes:
         _doubt_template(first.path, structures, log)
     if any(mesh.wall is None for mesh in meshes.values()):
@@ -92,12 +92,14 @@ def _require_one_layout(
 ) -> None:
     holders: dict[str, list[OpenMap]] = defaultdict(list)
     for one in maps:
-        own = sided_geometry(settings, one.image)
+        geometry = sided_geometry(settings, one.image)
         # Results take the format of the maps. Their variances need only fit.
-        alike = own.format == surface.format or one.role == "variance"
-        fits = alike and surface.matches(own)
-        holders[f"{surface if fits else own} ({(surface if fits else own).extension})"].append(one)
-    usual = max(holders, key=lambda own: len(holders[own]))
+        alike = geometry.format == surface.format or one.role == "variance"
+        fits = alike and surface.matches(geometry)
+        holders[
+            f"{surface if fits else geometry} ({(surface if fits else geometry).extension})"
+        ].append(one)
+    usual = max(holders, key=lambda layout: len(holders[layout]))
     for layout, held in holders.items():
         if layout != usual:
             log.problems.add(
@@ -110,7 +112,7 @@ def _require_one_layout(
 
 def _without_mesh(settings: StudySettings, image: MapFile, surface: Surface, log: CheckLog) -> None:
     advice = "Give it as `mesh: {left: L.surf.gii, right: R.surf.gii}`."
-    if not all(own.hemisphere for own in surface.cortices):
+    if not all(cortex.hemisphere for cortex in surface.cortices):
         advice = (
             "Nothing says which hemisphere it is, either. Put hemi-L or hemi-R in its name, or "
             "give its one mesh as `mesh: {left: ...}` or `mesh: {right: ...}`."
@@ -141,7 +143,7 @@ def _mesh(
         )
     else:
         mesh, shape = read_mesh(user_path(given.files[side]), side)
-        if any(_OTHER_MESH.search(own.rpartition("/")[2]) for own in (path, mesh.source)):
+        if any(_OTHER_MESH.search(file.rpartition("/")[2]) for file in (path, mesh.source)):
             mesh = replace(mesh, template="", wall=None)
         if shape:
             log.warn(
@@ -158,21 +160,23 @@ def _mesh(
 
 def _doubt_template(path: str, structures: Sequence[Structure], log: CheckLog) -> None:
     """A count of vertices is weak evidence. A name or the HCP's own medial wall settles it."""
-    for own in structures:
-        if own.mesh is None or own.mesh.wall is None:
+    for cortex in structures:
+        if cortex.mesh is None or cortex.mesh.wall is None:
             continue
-        template = own.mesh.template
-        same_wall = np.array_equal(np.sort(own.indices), np.flatnonzero(~own.mesh.wall))
+        template = cortex.mesh.template
+        same_wall = np.array_equal(np.sort(cortex.indices), np.flatnonzero(~cortex.mesh.wall))
         if not (same_wall or _NAMED[template].search(path)):
             log.warn(
-                f"The mesh was taken to be {template} from its {own.n_vertices:,} vertices alone, "
+                f"The mesh was taken to be {template} from its {cortex.n_vertices:,} vertices alone, "
                 f"which {_LOOKALIKES[template]} have too. Confirm it with `mesh: {template}`, or "
                 "give your own as `mesh`."
             )
 
 
 def surface_space(surface: Surface) -> str:
-    templates = {own.mesh.template if own.mesh is not None else "" for own in surface.cortices}
+    templates = {
+        cortex.mesh.template if cortex.mesh is not None else "" for cortex in surface.cortices
+    }
     return (templates.pop() if len(templates) == 1 else "") or "surface"
 
 

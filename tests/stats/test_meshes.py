@@ -58,7 +58,7 @@ def test_tfce_equals_its_integral(kind):
     edges = {"broken": EDGES[::5], "no edges": EDGES[:0]}.get(kind, EDGES)
     for areas in (AREAS, None):
         graph = Neighbours.of_edges(N, edges, areas)
-        up, down = (brute_tfce(own, edges, 1 if areas is None else areas) for own in (t, -t))
+        up, down = (brute_tfce(signed, edges, 1 if areas is None else areas) for signed in (t, -t))
         np.testing.assert_allclose(enhancer(graph, True)(t), up + down, atol=1e-10)
         np.testing.assert_allclose(enhancer(graph, False)(t), up, atol=1e-10)
 

@@ -22,7 +22,7 @@ def signed_components(edges, values):
 
 def test_faces_on_fsaverage5(real, here):
     images = [nib.load(path) for path in sorted(Path(real, "faces").glob("*/con_0006.img"))]
-    stack = np.nan_to_num(np.stack([own.get_fdata() for own in images], axis=-1))
+    stack = np.nan_to_num(np.stack([image.get_fdata() for image in images], axis=-1))
     meshes, edges, areas = datasets.load_fsaverage("fsaverage5"), [], []
     for side, name in zip(SIDES, ("left", "right"), strict=True):
         pial, white = (meshes[kind].parts[name] for kind in ("pial", "white_matter"))

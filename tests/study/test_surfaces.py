@@ -251,7 +251,7 @@ def test_files_that_do_not_fit_are_refused_by_name():
 def test_without_a_mesh_what_needs_none_runs():
     write_pairs()
     analysis = analyse(maps=PAIRS, methods=None)
-    names = [own.method.name for own in analysis.findings.results]
+    names = [found.method.name for found in analysis.findings.results]
     assert names == ["fdr", "ggm", "rtFixed", "rtVarying"]
     assert "rtCluster, rtCalibrated" in analysis.remarks[0]
     assert "No mesh is known" in analysis.maps.warnings[0]
