@@ -25,7 +25,6 @@ dependencies:
       - pillow==13.0.0
       - psutil==7.2.2
       - pygments==2.21.0
-      - python-calamine==0.11.0
       - pyyaml==6.0.5
       - rich==15.0.0
       - scipy==1.17.1

@@ -7,16 +7,19 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from datetime import datetime
 from typing import Any, BinaryIO
 
 from rtlib._errors import InputError
 from rtlib._files.limits import MAX_LINE_CHARACTERS, MAX_TABLE_BYTES
 
 _DELIMITERS = "\t,;| "
-# openpyxl knows a cell's format, but takes a second for this much.
-_SMALL_WORKBOOK_BYTES = 3_000_000
-# calamine is quick, but holds a sheet's whole rectangle, however empty.
-_MOST_CELLS_HELD = 6_000_000
+_ZERO_PADDED = re.compile(r'(?:"([^\W\d_]+[-_]?)")?(00+)')
+# Excel's codes for the parts of a date. It shows its default format as the reader's locale has it.
+_DATE_PARTS = {"yyyy": "{0:%Y}", "yy": "{0:%y}", "mmmm": "{0:%B}", "mmm": "{0:%b}", "mm": "{0:%m}"}
+_DATE_PARTS |= {"m": "{0.month}", "dd": "{0:%d}", "d": "{0.day}"}
+_DATE_FORMAT = re.compile(rf"(?:(?:{'|'.join(_DATE_PARTS)})(?:[-/., ]+|$)){{2,3}}")
+_LOCAL_DATE = "mm-dd-yy"
 
 # A delimiter, or "" for a sheet, and the lines as it cuts them.
 Reading = tuple[str, Iterator[list[str]]]
@@ -81,56 +84,27 @@ def _guarded(path: str, items: Iterator[Any]) -> Iterator[Any]:
 
 
 def _sheets(path: str, stream: BinaryIO) -> Iterator[Iterator[list[str]]]:
-    archive = zipfile.ZipFile(stream)
-    size = sum(item.file_size for item in archive.infolist())
-    if size > MAX_TABLE_BYTES:
+    if sum(item.file_size for item in zipfile.ZipFile(stream).infolist()) > MAX_TABLE_BYTES:
         raise InputError(f"{path} unpacks to more than {MAX_TABLE_BYTES:,} bytes.")
-    if size > _SMALL_WORKBOOK_BYTES and _declared_cells(archive) <= _MOST_CELLS_HELD:
-        yield from _large_sheets(stream)
-        return
     from openpyxl import load_workbook
 
     for sheet in load_workbook(stream, read_only=True, data_only=True).worksheets:
         if sheet.sheet_state == "visible":
             # Or else one formatted cell far away has every row padded out to it.
             sheet.reset_dimensions()
-            yield (_texts(row) if row else [] for row in sheet.iter_rows())
+            yield (list(map(_shown, row)) for row in sheet.iter_rows())
 
 
-def _declared_cells(archive: zipfile.ZipFile) -> int:
-    most = 0
-    for name in archive.namelist():
-        with archive.open(name) as part:
-            corner = re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d+)"', part.read(4096))
-        if corner:
-            width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
-            most = max(most, width * int(corner[2]))
-    return most
-
-
-def _large_sheets(stream: BinaryIO) -> Iterator[Iterator[list[str]]]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    stream.seek(0)
-    book = CalamineWorkbook.from_filelike(stream)
-    for own in book.sheets_metadata:
-        if (own.typ, own.visible) == (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible):
-            sheet = book.get_sheet_by_name(own.name)
-            if sheet.start is not None:
-                yield (list(map(_text, row)) for row in sheet.iter_rows())
-
-
-def _texts(cells: Iterable[Any]) -> list[str]:
-    """With the zeros that a format such as 000 shows."""
-    return [
-        str(cell.value).zfill(len(cell.number_format))
-        if type(cell.value) is int and re.fullmatch("00+", cell.number_format)
-        else _text(cell.value)
-        for cell in cells
-    ]
-
-
-def _text(value: Any) -> str:
+def _shown(cell: Any) -> str:
+    """As Excel shows an ID, a date or an error. A measure keeps the digits that its format hides."""
+    value = cell.value
+    if type(value) is int and (padded := _ZERO_PADDED.fullmatch(cell.number_format)):
+        return (padded[1] or "") + str(value).zfill(len(padded[2]))
+    if isinstance(value, datetime):
+        code = cell.number_format.lower().replace("\\", "").removesuffix(";@")
+        if code != _LOCAL_DATE and _DATE_FORMAT.fullmatch(code):
+            return re.sub("[ymd]+", lambda part: _DATE_PARTS[part[0]].format(value), code)
+        return str(value).removesuffix(" 00:00:00")
     if type(value) is not float:
         return "" if value is None else str(value)
     if value.is_integer():
