@@ -27,7 +27,8 @@ from rtlib._files.images import write_contents
 from rtlib._files.meshes import FS_LR, FSAVERAGE5, template_mesh
 from rtlib._geometry.base import CIFTI, GIFTI, Domain
 from rtlib._geometry.grid import Grid, as_grid
-from rtlib._geometry.surface import CORTICES, Structure, Surface
+from rtlib._geometry.structure import CORTICES, Structure
+from rtlib._geometry.surface import Surface
 from rtlib._methods.base import Evidence
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats

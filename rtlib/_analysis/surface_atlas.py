@@ -12,7 +12,8 @@ from rtlib._files.images import open_image
 from rtlib._files.meshes import FS_LR, FSAVERAGE5, desikan_labels, hcp_file
 from rtlib._files.overlays import HemispherePair
 from rtlib._geometry.base import Domain
-from rtlib._geometry.surface import Structure, Surface
+from rtlib._geometry.structure import Structure
+from rtlib._geometry.surface import Surface
 from rtlib._settings.records import UserAtlas
 from rtlib._stats.result import Ints
 

@@ -19,7 +19,8 @@ from rtlib._files.limits import MAX_SUBJECTS, MAX_VOXELS
 from rtlib._files.map_file import MapFile, unreadable
 from rtlib._geometry.base import CIFTI
 from rtlib._geometry.grid import Grid
-from rtlib._geometry.surface import CORTICES, Structure, Surface, structure_title
+from rtlib._geometry.structure import CORTICES, Structure, structure_title
+from rtlib._geometry.surface import Surface
 from rtlib._stats.result import Floats
 
 _EXTENSION_CODE = 32

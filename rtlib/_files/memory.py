@@ -11,7 +11,7 @@ from rtlib._errors import InputError
 from rtlib._files.formats import HEMI, InMemory
 from rtlib._files.spool import compact
 from rtlib._files.tables import frame_text
-from rtlib._geometry.surface import SIDE_NAMES
+from rtlib._geometry.structure import SIDE_NAMES
 
 
 def is_image(value: Any) -> bool:

@@ -15,7 +15,7 @@ from rtlib._files.map_file import unreadable
 from rtlib._files.sides import agreed_side, sides_in_gifti
 from rtlib._files.storage import require_content
 from rtlib._geometry.mesh import Mesh
-from rtlib._geometry.surface import SIDE_NAMES
+from rtlib._geometry.structure import SIDE_NAMES
 from rtlib._stats.result import Floats
 
 FS_LR, FSAVERAGE5 = "fs_LR_32k", "fsaverage5"

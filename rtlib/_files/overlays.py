@@ -14,7 +14,8 @@ from rtlib._files.map_file import MapFile, unreadable
 from rtlib._files.sides import agreed_side, hinted_side, sides_in_gifti
 from rtlib._files.storage import require_content
 from rtlib._geometry.base import GIFTI
-from rtlib._geometry.surface import CORTICES, SIDE_NAMES, Structure, Surface
+from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Structure
+from rtlib._geometry.surface import Surface
 from rtlib._stats.result import Floats
 
 _POINTS, _TRIANGLES, _NODE_INDEX = 1008, 1009, 2002

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rtlib._errors import InputError
-from rtlib._geometry.surface import SIDE_NAMES
+from rtlib._geometry.structure import SIDE_NAMES
 
 # BIDS, the HCP and FreeSurfer. A bare "left" or "_L_" may as well be a hand or a cue.
 _CONVENTIONS = [

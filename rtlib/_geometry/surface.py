@@ -6,48 +6,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import nibabel as nib
 import numpy as np
 
 from rtlib._errors import InputError
 from rtlib._geometry.base import CIFTI, Geometry, ImageFormat, Site
 from rtlib._geometry.grid import Grid
-from rtlib._geometry.mesh import Mesh
+from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Structure, structure_title  # noqa: F401
+from rtlib._geometry.surface_images import cifti_bytes, hemisphere_image
 from rtlib._stats.neighbours import VOLUME_TO_AREA, Neighbours
 from rtlib._stats.result import Bools, Floats, Ints
-
-# By hemisphere, which is "" where nothing says.
-CORTICES = {"L": "CORTEX_LEFT", "R": "CORTEX_RIGHT", "": "CORTEX"}
-SIDE_NAMES = {"L": "left", "R": "right"}
-
-
-@dataclass(frozen=True, eq=False)
-class Structure:
-    """One of CIFTI's brain structures, by its name there.
-
-    indices : some of a surface's `n_vertices` or, if that is 0, a row for each voxel
-    """
-
-    name: str
-    indices: Ints
-    n_vertices: int = 0
-    mesh: Mesh | None = None
-
-    def __len__(self) -> int:
-        return len(self.indices)
-
-    @property
-    def hemisphere(self) -> str:
-        return next((side for side, name in CORTICES.items() if name == self.name), "")
-
-    @property
-    def title(self) -> str:
-        return structure_title(self.name)
-
-
-def structure_title(name: str) -> str:
-    """THALAMUS_LEFT as "left thalamus"."""
-    *words, last = name.lower().split("_")
-    return " ".join([last, *words] if last in SIDE_NAMES.values() else [*words, last])
 
 
 @dataclass(frozen=True, eq=False)
@@ -275,13 +243,14 @@ class Surface(Geometry):
         return Site(None, structure.name, int(self.vertices[peak]), area)
 
     def images(self, values: np.ndarray, space: str, intent: str, df: Any = None) -> list[Any]:
-        from rtlib._geometry.surface_images import surface_images
-
-        return surface_images(self, values, intent, df)
+        if self.extension == CIFTI:
+            return [nib.Cifti2Image.from_bytes(self.contents(values, space, intent, df)[0])]
+        return [
+            hemisphere_image(cortex, self.extension, values[span], intent, df)
+            for cortex, span in self.spans()
+        ]
 
     def contents(self, values: np.ndarray, space: str, intent: str, df: Any = None) -> list[bytes]:
-        from rtlib._geometry.surface_images import cifti_bytes
-
         if self.extension == CIFTI:
-            return [cifti_bytes(self, values, intent, df)]
+            return [cifti_bytes(self.structures, self.grid, values, intent, df)]
         return super().contents(values, space, intent, df)

@@ -6,20 +6,21 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from rtlib._geometry.base import CIFTI, GIFTI
-from rtlib._geometry.surface import Structure, Surface
+from rtlib._geometry.base import GIFTI
+from rtlib._geometry.grid import Grid
+from rtlib._geometry.structure import Structure
 
 _CIFTI_EXTENSION = 32
 
 
-def surface_images(surface: Surface, values: np.ndarray, intent: str, df: Any) -> list[Any]:
-    if surface.extension == CIFTI:
-        return [nib.Cifti2Image.from_bytes(cifti_bytes(surface, values, intent, df))]
+def hemisphere_image(
+    cortex: Structure, extension: str, values: np.ndarray, intent: str, df: Any
+) -> Any:
     maps = _as_rows(values)
-    if surface.extension == GIFTI:
-        return [_gifti(cortex, maps[:, span], intent, df) for cortex, span in surface.spans()]
-    shape = (-1, 1, 1, *values.shape[1:]) if len(maps) > 1 else (-1, 1, 1)
-    return [nib.MGHImage(maps[:, span].T.reshape(shape), np.eye(4)) for _, span in surface.spans()]
+    if extension == GIFTI:
+        return _gifti(cortex, maps, intent, df)
+    shape = (-1, 1, 1, len(maps)) if len(maps) > 1 else (-1, 1, 1)
+    return nib.MGHImage(maps.T.reshape(shape), np.eye(4))
 
 
 def _as_rows(values: np.ndarray) -> np.ndarray:
@@ -41,7 +42,9 @@ def _gifti(cortex: Structure, maps: np.ndarray, intent: str, df: Any) -> nib.Gif
     return nib.GiftiImage(meta=nib.gifti.GiftiMetaData(structure), darrays=arrays)
 
 
-def cifti_bytes(surface: Surface, values: np.ndarray, intent: str, df: Any) -> bytes:
+def cifti_bytes(
+    structures: tuple[Structure, ...], grid: Grid | None, values: np.ndarray, intent: str, df: Any
+) -> bytes:
     """nibabel takes about a second to write the brain models, and a contrast has some 20 maps."""
     maps, (intent, parameters) = _as_rows(values), _described(intent, df)
     entries = "".join(
@@ -52,9 +55,10 @@ def cifti_bytes(surface: Surface, values: np.ndarray, intent: str, df: Any) -> b
         f"<NamedMap><MetaData>{entries}</MetaData><MapName>#{number}</MapName></NamedMap>"
         for number in range(1, len(maps) + 1)
     )
+    models = _brain_models(structures, grid)
     xml = (
         '<?xml version="1.0" encoding="UTF-8"?>\n<CIFTI Version="2"><Matrix>'
-        f"{_dimension(0, 'SCALARS', named)}{_dimension(1, 'BRAIN_MODELS', _brain_models(surface))}"
+        f"{_dimension(0, 'SCALARS', named)}{_dimension(1, 'BRAIN_MODELS', models)}"
         "</Matrix></CIFTI>"
     )
     image = nib.Nifti2Image(maps.reshape(1, 1, 1, 1, *maps.shape), None)
@@ -71,15 +75,15 @@ def _dimension(number: int, kind: str, content: str) -> str:
 
 
 @lru_cache(maxsize=1)
-def _brain_models(surface: Surface) -> str:
-    parts = []
-    if grid := surface.grid:
+def _brain_models(structures: tuple[Structure, ...], grid: Grid | None) -> str:
+    parts, offset = [], 0
+    if grid:
         tag = "TransformationMatrixVoxelIndicesIJKtoXYZ"
         parts.append(
             f'<Volume VolumeDimensions="{",".join(map(str, grid.shape))}">'
             f'<{tag} MeterExponent="-3">{_lines(grid.affine)}</{tag}></Volume>'
         )
-    for structure, span in surface.spans():
+    for structure in structures:
         kind, tag = 'VOXELS"', "VoxelIndicesIJK"
         if structure.n_vertices:
             kind, tag = (
@@ -87,10 +91,11 @@ def _brain_models(surface: Surface) -> str:
                 "VertexIndices",
             )
         parts.append(
-            f'<BrainModel IndexOffset="{span.start}" IndexCount="{len(structure)}" '
+            f'<BrainModel IndexOffset="{offset}" IndexCount="{len(structure)}" '
             f'BrainStructure="CIFTI_STRUCTURE_{structure.name}" ModelType="CIFTI_MODEL_TYPE_{kind}>'
             f"<{tag}>{_lines(np.atleast_2d(structure.indices))}</{tag}></BrainModel>"
         )
+        offset += len(structure)
     return "".join(parts)
 
 

@@ -13,7 +13,8 @@ from rtlib._files.map_file import MapFile
 from rtlib._files.meshes import FS_LR, FSAVERAGE5, TEMPLATES, read_mesh, template_mesh
 from rtlib._geometry.base import CIFTI, Geometry
 from rtlib._geometry.mesh import Mesh
-from rtlib._geometry.surface import SIDE_NAMES, Structure, Surface
+from rtlib._geometry.structure import SIDE_NAMES, Structure
+from rtlib._geometry.surface import Surface
 from rtlib._settings.records import StudySettings, UserMesh
 from rtlib._study.check_log import CheckLog
 from rtlib._study.consistency import OpenMap

@@ -1,0 +1,40 @@
+"""The parts of a surface map: each cortex, and each subcortical structure."""
+
+from dataclasses import dataclass
+
+from rtlib._geometry.mesh import Mesh
+from rtlib._stats.result import Ints
+
+# By hemisphere, which is "" where nothing says.
+CORTICES = {"L": "CORTEX_LEFT", "R": "CORTEX_RIGHT", "": "CORTEX"}
+SIDE_NAMES = {"L": "left", "R": "right"}
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """One of CIFTI's brain structures, by its name there.
+
+    indices : some of a surface's `n_vertices` or, if that is 0, a row for each voxel
+    """
+
+    name: str
+    indices: Ints
+    n_vertices: int = 0
+    mesh: Mesh | None = None
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    @property
+    def hemisphere(self) -> str:
+        return next((side for side, name in CORTICES.items() if name == self.name), "")
+
+    @property
+    def title(self) -> str:
+        return structure_title(self.name)
+
+
+def structure_title(name: str) -> str:
+    """THALAMUS_LEFT as "left thalamus"."""
+    *words, last = name.lower().split("_")
+    return " ".join([last, *words] if last in SIDE_NAMES.values() else [*words, last])
