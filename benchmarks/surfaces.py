@@ -22,7 +22,6 @@ from benchmarks.common import (
 from benchmarks.trials import method_results, rate
 from benchmarks.workflow import brain_sized_volume, workflow_cost
 from rtlib import Design
-from rtlib._analysis.atlas import aal
 from rtlib._files.images import write_contents
 from rtlib._files.meshes import FS_LR, FSAVERAGE5, template_mesh
 from rtlib._geometry.base import CIFTI, GIFTI, Domain
@@ -32,6 +31,7 @@ from rtlib._geometry.surface import Surface
 from rtlib._methods.base import Evidence
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats
+from rtlib._study.atlas import aal
 
 _METHODS = ("permVoxel", "permCluster", "permTfce", "rtCluster", "rtCalibrated")
 _GREYORDINATES = 91_282
