@@ -4,6 +4,7 @@ nibabel takes half a second over each header, and refuses some of the HCP's own 
 only the NIfTI container here, and the brain models that a cohort shares are parsed once.
 """
 
+import math
 import os
 from functools import lru_cache
 from xml.etree import ElementTree
@@ -16,7 +17,7 @@ from rtlib._errors import InputError
 from rtlib._files.formats import InMemory, image_files
 from rtlib._files.headers import VolumeInfo, declared_map
 from rtlib._files.limits import MAX_SUBJECTS, MAX_VOXELS
-from rtlib._files.map_file import MapFile, unreadable
+from rtlib._files.map_file import MapFile, reading, require_length
 from rtlib._geometry.base import CIFTI
 from rtlib._geometry.grid import Grid
 from rtlib._geometry.structure import CORTICES, Structure, structure_title
@@ -32,13 +33,11 @@ class CiftiFile(MapFile):
 
     def __init__(self, path: str) -> None:
         self.path, self.files = path, image_files(path)
-        try:
-            self._open()
-        except InputError as error:
-            raise InputError(f"{path} {error}") from None
-        # A damaged header raises a dozen kinds of error.
-        except Exception as error:
-            raise unreadable(path, error) from None
+        with reading(path):
+            try:
+                self._open()
+            except InputError as error:
+                raise InputError(f"{path} {error}") from None
 
     def _open(self) -> None:
         if isinstance(self.path, InMemory):
@@ -79,14 +78,9 @@ class CiftiFile(MapFile):
             raise InputError("has another size than its header describes. Write it again.")
 
     def check_length(self) -> None:
-        if not self.files:
-            return
-        data, found = self._data, os.path.getsize(self.path)
-        expected = data.offset + data.shape[0] * data.shape[1] * data.dtype.itemsize
-        if found < expected:
-            raise InputError(
-                f"{self.path} is cut off: it has {found:,} of {expected:,} bytes. Copy it again."
-            )
+        if self.files:
+            size = math.prod(self._data.shape) * self._data.dtype.itemsize
+            require_length(self.path, os.path.getsize(self.path), self._data.offset + size)
 
     def read(self, index: int = 0) -> Floats:
         if isinstance(self.path, InMemory):

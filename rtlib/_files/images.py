@@ -23,7 +23,7 @@ from rtlib._files.headers import (
     volume_infos,
 )
 from rtlib._files.limits import MAX_SUBJECTS, MAX_VOXELS
-from rtlib._files.map_file import MapFile, unreadable
+from rtlib._files.map_file import MapFile, reading, require_length
 from rtlib._files.overlays import HemispherePair, Overlay, is_overlay
 from rtlib._files.storage import require_content, write_bytes
 from rtlib._geometry.grid import Grid
@@ -78,15 +78,11 @@ class Image(MapFile):
         self.orientation_doubt = orientation_doubt(header, has_mat_file)
 
     def _open(self) -> Any:
-        try:
+        if is_gifti(self.path):
+            raise self._not_a_volume(is_cifti=False)
+        is_afni = self.files[0].endswith(".HEAD")
+        with reading(self.path, "Rewrite it with AFNI's 3dcopy or 3dAFNItoNIFTI." * is_afni):
             return nib.load(self.files[0], mmap=False, keep_file_open=True)
-        # nibabel's readers raise a dozen kinds of error on a damaged header.
-        except Exception as error:
-            if ".gii" in self.path.lower():
-                raise self._not_a_volume(is_cifti=False) from None
-            is_afni = self.files[0].endswith(".HEAD")
-            advice = "Rewrite it with AFNI's 3dcopy or 3dAFNItoNIFTI." * is_afni
-            raise unreadable(self.path, error, advice) from None
 
     def _not_a_volume(self, is_cifti: bool) -> InputError:
         kind = "CIFTI" if is_cifti else "GIFTI"
@@ -132,10 +128,7 @@ class Image(MapFile):
                 raise self._damaged(error) from None
         else:
             found = os.path.getsize(data_file)
-        if found < expected:
-            raise InputError(
-                f"{data_file} is cut off: it has {found:,} of {expected:,} bytes. Copy it again."
-            )
+        require_length(data_file, found, expected)
 
     def _damaged(self, error: Exception) -> InputError:
         cause = " ".join(str(error).split())

@@ -1,6 +1,8 @@
 """What every file of maps offers, whether they are volumes or surfaces."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from rtlib._errors import InputError, listing, suggest
 from rtlib._files.headers import VolumeInfo
@@ -20,9 +22,8 @@ class MapFile(ABC):
     space_evidence = "the format"
     orientation_doubt = ""
 
-    @abstractmethod
-    def check_length(self) -> None:
-        """Refuse a cut-off file."""
+    def check_length(self) -> None:  # noqa: B027
+        """Refuse a cut-off file, if opening it has not read it all."""
 
     @abstractmethod
     def read(self, index: int = 0) -> Floats: ...
@@ -52,7 +53,21 @@ class MapFile(ABC):
         raise InputError(f"{self.path} has no single {unit} [{selector}]. {hint}")
 
 
-def unreadable(path: str, error: Exception, advice: str = "") -> InputError:
-    cause = " ".join(f"{type(error).__name__}: {error}".split())
-    advice = advice or "It may be cut off or not an image: copy or convert it again."
-    return InputError(f"{path} cannot be read ({cause}). {advice}")
+@contextmanager
+def reading(path: str, advice: str = "") -> Iterator[None]:
+    """nibabel's readers raise a dozen kinds of error on a damaged file. This names the file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        advice = advice or "It may be cut off or not an image: copy or convert it again."
+        raise InputError(f"{path} cannot be read ({cause}). {advice}") from None
+
+
+def require_length(path: str, found: int, expected: int) -> None:
+    if found < expected:
+        raise InputError(
+            f"{path} is cut off: it has {found:,} of {expected:,} bytes. Copy it again."
+        )

@@ -11,7 +11,7 @@ from rtlib._errors import InputError
 from rtlib._files.bundled import dependency_file
 from rtlib._files.cifti import CiftiFile
 from rtlib._files.formats import is_gifti
-from rtlib._files.map_file import unreadable
+from rtlib._files.map_file import reading
 from rtlib._files.sides import agreed_side, sides_in_gifti
 from rtlib._files.storage import require_content
 from rtlib._geometry.mesh import Mesh
@@ -76,7 +76,7 @@ def read_mesh(path: str, side: str) -> tuple[Mesh, str]:
     if (content := getattr(path, "content", None)) is None:
         require_content(path)
     evidence, shape = {"`mesh`": side}, ""
-    try:
+    with reading(path, "Give a .surf.gii file or a FreeSurfer surface."):
         if content or is_gifti(path):
             image: Any = content or nib.GiftiImage.from_filename(path, mmap=False)
             arrays = [image.get_arrays_from_intent(kind) for kind in ("pointset", "triangle")]
@@ -87,11 +87,6 @@ def read_mesh(path: str, side: str) -> tuple[Mesh, str]:
             shape = arrays[0][0].meta.get("GeometricType", "")
         else:
             points, faces = nib.freesurfer.read_geometry(path)
-    except InputError:
-        raise
-    # nibabel's readers raise a dozen kinds of error on a damaged file.
-    except Exception as error:
-        raise unreadable(path, error, "Give a .surf.gii file or a FreeSurfer surface.") from None
     sound = points.shape[1:] == faces.shape[1:] == (3,) and len(faces) and np.isfinite(points).all()
     if not (sound and faces.min() >= 0 and faces.max() < len(points)):
         raise InputError(f"{path} has triangles that do not fit its points. Write it again.")

@@ -10,7 +10,7 @@ from rtlib._errors import InputError
 from rtlib._files.formats import HEMI, InMemory, hemisphere_files, is_gifti, stored_files
 from rtlib._files.headers import VolumeInfo, declared_map
 from rtlib._files.limits import MAX_SUBJECTS, MAX_VOXELS
-from rtlib._files.map_file import MapFile, unreadable
+from rtlib._files.map_file import MapFile, reading
 from rtlib._files.sides import agreed_side, hinted_side, sides_in_gifti
 from rtlib._files.storage import require_content
 from rtlib._geometry.base import GIFTI
@@ -43,13 +43,8 @@ class Overlay(MapFile):
         if is_gifti(path) or isinstance(self._content, nib.GiftiImage):
             extension = GIFTI
         readers = {GIFTI: self._read_gifti, ".annot": self._read_annotation}
-        try:
+        with reading(path):
             self._maps = readers.get(extension, self._read_mgh)()
-        except InputError:
-            raise
-        # nibabel's readers raise a dozen kinds of error on a damaged file.
-        except Exception as error:
-            raise unreadable(path, error) from None
         side = agreed_side(path, self._evidence)
         if not side and (side := hinted_side(path)):
             self.orientation_doubt = f"only a word in the name says {SIDE_NAMES[side]}"
@@ -99,9 +94,6 @@ class Overlay(MapFile):
         nothing = [code - 1 for code, name in self._names.items() if name.lower() == "unknown"]
         return [np.where(np.isin(codes, nothing), 0, codes + 1)]
 
-    def check_length(self) -> None:
-        """Opening it has read it all."""
-
     def read(self, index: int = 0) -> Floats:
         with np.errstate(invalid="ignore"):
             return np.array(self._maps[index], np.float64)
@@ -127,9 +119,6 @@ class HemispherePair(MapFile):
         self.files, self.volumes = left.files + right.files, left.volumes
         cortices = left.geometry.structures + right.geometry.structures
         self.geometry = Surface(cortices, left.geometry.extension)
-
-    def check_length(self) -> None:
-        """Opening it has read it all."""
 
     def read(self, index: int = 0) -> Floats:
         return np.concatenate([half.read(index) for half in self.halves])
