@@ -96,7 +96,7 @@ def _sheets(path: str, stream: BinaryIO) -> Iterator[Iterator[list[str]]]:
 
 
 def _shown(cell: Any) -> str:
-    """As Excel shows an ID, a date or an error. A measure keeps the digits that its format hides."""
+    """As Excel shows an ID, a date or an error. A measure keeps its hidden digits."""
     value = cell.value
     if type(value) is int and (padded := _ZERO_PADDED.fullmatch(cell.number_format)):
         return (padded[1] or "") + str(value).zfill(len(padded[2]))

@@ -168,9 +168,9 @@ def _doubt_template(path: str, structures: Sequence[Structure], log: CheckLog) -
         same_wall = np.array_equal(np.sort(cortex.indices), np.flatnonzero(~cortex.mesh.wall))
         if not (same_wall or _NAMED[template].search(path)):
             log.warn(
-                f"The mesh was taken to be {template} from its {cortex.n_vertices:,} vertices alone, "
-                f"which {_LOOKALIKES[template]} have too. Confirm it with `mesh: {template}`, or "
-                "give your own as `mesh`."
+                f"The mesh was taken to be {template} from its {cortex.n_vertices:,} vertices "
+                f"alone, which {_LOOKALIKES[template]} have too. Confirm it with "
+                f"`mesh: {template}`, or give your own as `mesh`."
             )
 
 
