@@ -70,9 +70,9 @@ class Geometry(ABC):
         return _VOXEL.sub(word, text)
 
     @property
+    @abstractmethod
     def key(self) -> str:
         """Equal for geometries that store the same elements in the same order."""
-        return str(self)
 
     def unconnected(self, elements: Ints) -> Ints | None:
         """Where neighbours are unknown: a number for each element's surface, or else -1."""

@@ -43,6 +43,10 @@ class Grid(Geometry):
         return f"{'×'.join(map(str, self.shape))} voxels of {sizes} mm from ({origin})"
 
     @property
+    def key(self) -> str:
+        return f"{self.shape}{self.affine.tolist()}"
+
+    @property
     def voxel_sizes(self) -> Floats:
         return voxel_sizes(self.affine)
 
