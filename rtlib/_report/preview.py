@@ -31,13 +31,16 @@ def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[st
         ("contrast", f"'{name}', say the files")
         for name in dict.fromkeys(study.contrast_names.values())
     ]
-    rows += [(own.name, _values(own)) for own in (study.design.variables if study.design else ())]
+    rows += [
+        (variable.name, _values(variable))
+        for variable in (study.design.variables if study.design else ())
+    ]
     rows += (
         [("columns", ", ".join(study.design.columns))]
         if study.design and study.design.variables
         else []
     )
-    rows += [("grid", str(study.geometry)), *(("mesh", own) for own in mesh_names(study))]
+    rows += [("grid", str(study.geometry)), *(("mesh", name) for name in mesh_names(study))]
     size = count(len(maps.domain), study.geometry.noun) if maps else "found during the run"
     rows.append(("analysed", size))
     rows.append(("methods", ", ".join(method.name for method in contrast.methods)))

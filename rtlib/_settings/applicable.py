@@ -40,7 +40,7 @@ def without_mesh(contrast: Contrast) -> Contrast:
     return _without(contrast, lambda method: method.needs_neighbours(subjects), because)
 
 
-def without_subjects(contrast: Contrast, own_keys: set[str], conjunction: bool) -> Contrast:
+def without_subjects(contrast: Contrast, written_keys: set[str], conjunction: bool) -> Contrast:
     """Set for the whole run, what needs subjects passes by. Set on the entry, it is an error."""
     what = "a conjunction" if conjunction else "a finished map"
     needy = [method.name for method in contrast.methods if method.needs_subjects]
@@ -50,7 +50,7 @@ def without_subjects(contrast: Contrast, own_keys: set[str], conjunction: bool) 
         "smoothing_fwhm": ["smoothing"] * bool(contrast.study.smoothing_fwhm),
     }
     for key, names in asked.items():
-        if names and key in own_keys:
+        if names and key in written_keys:
             raise InputError(f"{listing(names)} cannot run on {what}, which has no subjects.")
     contrast = _without(contrast, lambda method: method.needs_subjects, f"{what} has no subjects")
     if conjunction:

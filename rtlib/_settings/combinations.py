@@ -11,19 +11,19 @@ _TESTS = ("slope", "groups", "formula")
 _Entry = dict[str, Any]
 
 
-def check_combination(own: _Entry, entry: _Entry) -> None:
-    """`own` is what the contrast's entry says, and `entry` adds what it inherits."""
-    sources = [key for key in _SOURCES if key in own]
+def check_combination(written: _Entry, entry: _Entry) -> None:
+    """`written` is what the contrast's entry says, and `entry` adds what it inherits."""
+    sources = [key for key in _SOURCES if key in written]
     if len(sources) != 1:
         raise InputError(f"give exactly one of {listing(_SOURCES)}. It has: {listing(sources)}.")
     (kind,) = sources
-    source = next(iter(own[kind].values())) if kind == "conditions" else own[kind]
+    source = next(iter(written[kind].values())) if kind == "conditions" else written[kind]
     of_files = kind in ("maps", "conditions")
-    finished = kind == "statmap" or bool(own.get("per_subject"))
+    finished = kind == "statmap" or bool(written.get("per_subject"))
     of_subjects = not finished and kind != "conjunction"
     by_id = isinstance(source, dict) or (isinstance(source, str) and SUBJECT in source)
     in_order = of_files and not by_id
-    several = bool({"minus", "masks", "variances", "conditions"} & set(own))
+    several = bool({"minus", "masks", "variances", "conditions"} & set(written))
     applies = {
         "masks": of_files or kind == "statmap",
         "minus": kind == "maps",
@@ -34,21 +34,21 @@ def check_combination(own: _Entry, entry: _Entry) -> None:
         "ids": in_order or (of_files and several),
         "design": of_subjects,
         "stat": finished,
-        "df": finished and own.get("stat") != "z",
+        "df": finished and written.get("stat") != "z",
         "per_subject": kind == "localizer",
         "cache": kind == "localizer",
         "search_mask": kind != "conjunction",
         "mesh": of_files or kind == "statmap",
     } | dict.fromkeys(_CHOOSING, kind not in ("statmap", "conjunction") or by_id)
-    if stray := [key for key, fits in applies.items() if key in own and not fits]:
+    if stray := [key for key, fits in applies.items() if key in written and not fits]:
         raise InputError(f"`{stray[0]}` does not apply to this kind of `{kind}`. Remove it.")
-    _check_design(own, own.get("design", {}))
-    if "variances" in own:
-        _check_variances(own, entry)
-    if own.get("design") or own.get("filter"):
+    _check_design(written, written.get("design", {}))
+    if "variances" in written:
+        _check_variances(written, entry)
+    if written.get("design") or written.get("filter"):
         if entry["participants"] is None:
             raise InputError("`design` and `filter` need a `participants` table.")
-        if in_order and "ids" not in own:
+        if in_order and "ids" not in written:
             raise InputError(
                 "the table is joined by ID, never by row. List the maps' subjects under `ids`."
             )
@@ -58,9 +58,9 @@ def check_combination(own: _Entry, entry: _Entry) -> None:
         )
 
 
-def _check_design(own: _Entry, design: _Entry) -> None:
+def _check_design(written: _Entry, design: _Entry) -> None:
     tests = [key for key in _TESTS if key in design]
-    within = len(own.get("conditions", ())) > 2
+    within = len(written.get("conditions", ())) > 2
     if len(tests) > 1:
         raise InputError(f"`design` tests either a `{tests[0]}` or `{tests[1]}`, not both.")
     if ("formula" in design) != ("test" in design):
@@ -69,7 +69,7 @@ def _check_design(own: _Entry, design: _Entry) -> None:
         raise InputError("add the `covariates` to the `formula`, as in `group + age`.")
     if "variance" in design and "formula" not in design:
         raise InputError("`variance` goes beside `formula`, or inside `groups`.")
-    if own.get("null_value") and (tests or within):
+    if written.get("null_value") and (tests or within):
         raise InputError("`null_value` is for a test of the mean. It cancels in this design.")
     if within and tests:
         raise InputError(
@@ -78,8 +78,8 @@ def _check_design(own: _Entry, design: _Entry) -> None:
         )
 
 
-def _check_variances(own: _Entry, entry: _Entry) -> None:
-    if "minus" in own or "conditions" in own:
+def _check_variances(written: _Entry, entry: _Entry) -> None:
+    if "minus" in written or "conditions" in written:
         raise InputError(
             "`variances` cannot join `minus` or `conditions`: the variances of two maps do not "
             "give that of their difference. Test a first-level contrast with its own variance."

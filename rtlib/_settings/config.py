@@ -46,25 +46,25 @@ def resolve(config: dict[str, Any]) -> Config:
     problems, contrasts = Problems(), []
     entries = given["contrasts"]
     labels = contrast_labels(
-        [str(own["name"]) for own in entries], [own.get("label") for own in entries]
+        [str(entry["name"]) for entry in entries], [entry.get("label") for entry in entries]
     )
-    for own, label in zip(entries, labels, strict=True):
-        with problems.catch(f"contrast '{own['name']}': "):
+    for written, label in zip(entries, labels, strict=True):
+        with problems.catch(f"contrast '{written['name']}': "):
             contrasts.append(
-                _contrast(own, _merged(inherited, own) | {"label": label}, shared["seed"])
+                _contrast(written, _merged(inherited, written) | {"label": label}, shared["seed"])
             )
     with problems.catch():
         require_distinct_labels(contrasts)
     problems.raise_any()
     plain = [
         contrast
-        for contrast, own in zip(contrasts, entries, strict=True)
-        if "conjunction" not in own
+        for contrast, written in zip(contrasts, entries, strict=True)
+        if "conjunction" not in written
     ]
-    for index, own in enumerate(entries):
-        with problems.catch(f"contrast '{own['name']}': "):
-            if "conjunction" in own:
-                parts = _parts([str(name) for name in own["conjunction"]], plain)
+    for index, written in enumerate(entries):
+        with problems.catch(f"contrast '{written['name']}': "):
+            if "conjunction" in written:
+                parts = _parts([str(name) for name in written["conjunction"]], plain)
                 contrasts[index] = replace(contrasts[index], study=StudySettings(conjunction=parts))
     problems.raise_any()
     return Config(
@@ -83,24 +83,24 @@ def configured_method(name: str, /, **settings: Any) -> Method:
     return method(**{field.name: offered[field.name] for field in fields(method) if field.init})
 
 
-def _merged(base: _Entry, own: _Entry) -> _Entry:
+def _merged(base: _Entry, overrides: _Entry) -> _Entry:
     merged = copy.deepcopy(base)
     defaults = _defaults.RUN | _defaults.ANALYSIS
-    for key, value in own.items():
+    for key, value in overrides.items():
         merged[key] = merged[key] | value if type(defaults.get(key)) is dict else value
     return merged
 
 
-def _contrast(own: _Entry, entry: _Entry, example_seed: int) -> Contrast:
-    """`own` is what the contrast's entry says, and `entry` adds what it inherits."""
-    check_combination(own, entry)
+def _contrast(written: _Entry, entry: _Entry, example_seed: int) -> Contrast:
+    """`written` is what the contrast's entry says, and `entry` adds what it inherits."""
+    check_combination(written, entry)
     audit = None
     if entry["audit"] is not False:
         repeats = _defaults.AUDIT_REPEATS | ({} if entry["audit"] is True else entry["audit"])
         audit = AuditSettings(**repeats, seed=entry["seed"])
     atlas = UserAtlas(**entry["atlas"]) if isinstance(entry["atlas"], dict) else entry["atlas"]
     contrast = Contrast(
-        name=str(own["name"]),
+        name=str(written["name"]),
         label=entry["label"],
         study=_study(entry, example_seed),
         methods=tuple(configured_method(name, **entry) for name in entry["methods"]),
@@ -109,18 +109,18 @@ def _contrast(own: _Entry, entry: _Entry, example_seed: int) -> Contrast:
         audit=audit,
         default_methods=entry["methods"] == _defaults.ANALYSIS["methods"],
     )
-    if contrast.study.finished or "conjunction" in own:
-        return without_subjects(contrast, set(own), "conjunction" in own)
+    if contrast.study.finished or "conjunction" in written:
+        return without_subjects(contrast, set(written), "conjunction" in written)
     return contrast
 
 
 def _parts(names: list[str], contrasts: list[Contrast]) -> tuple[Part, ...]:
     parts = []
     for name in names:
-        found = [own for own in contrasts if own.name == name]
-        found = found or [own for own in contrasts if own.label == name]
+        found = [contrast for contrast in contrasts if contrast.name == name]
+        found = found or [contrast for contrast in contrasts if contrast.label == name]
         if len(found) != 1 or found[0].study.per_subject:
-            hint = suggest(name, [own.name for own in contrasts if not own.study.per_subject])
+            hint = suggest(name, [test.name for test in contrasts if not test.study.per_subject])
             raise InputError(
                 f"`conjunction` names '{name}', which is not one test of this config. {hint}"
             )
@@ -146,7 +146,7 @@ def _study(entry: _Entry, example_seed: int) -> StudySettings:
         localizer=localizer,
         example=Example(entry["example"], example_seed) if "example" in entry else None,
         minus=_source(entry.get("minus")),
-        conditions={str(name): _source(own) for name, own in entry.get("conditions", {}).items()},
+        conditions={str(name): _source(maps) for name, maps in entry.get("conditions", {}).items()},
         variances=_source(_of_variances(entry.get("variances"))),
         masks=_source(entry.get("masks")),
         ids=tuple(entry["ids"]) if "ids" in entry else None,

@@ -26,7 +26,7 @@ def contrast_label(name: str) -> str:
 def _spelled_label(name: str) -> str:
     """With the marks on its letters, and words for its symbols. A long one ends in a hash."""
     composed = unicodedata.normalize("NFKC", name)
-    label = "".join(filter(str.isalnum, (_SYMBOLS.get(own, own) for own in composed)))
+    label = "".join(filter(str.isalnum, (_SYMBOLS.get(sign, sign) for sign in composed)))
     if len(label.encode()) <= _SHORTENED_BYTES:
         return label
     start = label.encode()[:_SHORTENED_BYTES].decode(errors="ignore")
@@ -38,8 +38,8 @@ def contrast_labels(names: Sequence[str], given: Sequence[str | None]) -> list[s
     plain = [label or contrast_label(name) for name, label in zip(names, given, strict=True)]
     uses = Counter(label.casefold() for label in plain)
     return [
-        _spelled_label(name) if uses[label.casefold()] > 1 and not own else label
-        for name, label, own in zip(names, plain, given, strict=True)
+        _spelled_label(name) if uses[label.casefold()] > 1 and not chosen else label
+        for name, label, chosen in zip(names, plain, given, strict=True)
     ]
 
 

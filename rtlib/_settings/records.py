@@ -250,7 +250,7 @@ class Contrast:
 
     @property
     def audited(self) -> tuple[Method, ...]:
-        return tuple(own for own in self.methods if self.audit and not own.corrects_p)
+        return tuple(method for method in self.methods if self.audit and not method.corrects_p)
 
 
 @dataclass(frozen=True, kw_only=True)

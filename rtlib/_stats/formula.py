@@ -87,7 +87,7 @@ def formula_columns(formula: str, test: str, values: Values) -> FormulaColumns:
     if len({len(variable.values) for variable in variables.values()}) > 1:
         raise InputError("The formula's variables must each have one value for every subject.")
     columns = {term: _term_columns(term, terms, variables) for term in terms}
-    _require_full_rank([pair for own in columns.values() for pair in own.items()])
+    _require_full_rank([pair for named in columns.values() for pair in named.items()])
 
     def lists(chosen: list[Term]) -> dict[str, list[float]]:
         return {name: one.tolist() for term in chosen for name, one in columns[term].items()}
@@ -244,7 +244,7 @@ def _describe(
         factors = [name for name in names if variables[name].levels]
         numbers = [name for name in names if name not in factors]
         pairs = (for_text, factors), (for_numbers, numbers)
-        return [template.format(_joined(own)) for template, own in pairs if own]
+        return [template.format(_joined(listed)) for template, listed in pairs if listed]
 
     coding = phrases(list(variables), "with sum-to-zero coding of {}", "with {} mean-centred")
     model = formula.strip().removeprefix("~").strip()

@@ -88,8 +88,10 @@ def review_levels(values: Sequence[str], where: Where, log: CheckLog) -> None:
     counts = Counter(map(fold, values))
     for level, count in counts.items():
         rows = [index for index, value in enumerate(values) if fold(value) == level]
-        alike = [own for own in counts if _abbreviates(own, level) or _abbreviates(level, own)]
-        if usual := [own for own in alike if (counts[own], own) > (count, level)]:
+        alike = [
+            other for other in counts if _abbreviates(other, level) or _abbreviates(level, other)
+        ]
+        if usual := [other for other in alike if (counts[other], other) > (count, level)]:
             shown = next(value for value in values if fold(value) == usual[0])
             log.refuse(
                 "rare_levels",

@@ -26,8 +26,8 @@ def listed_contrasts(config: Config) -> list[Contrast]:
     for contrast in config.contrasts:
         with problems.catch(f"contrast '{contrast.name}': "):
             contrasts += [
-                _for_format(for_statistic(own, _statistic(own.study)))
-                for own in _per_subject(contrast)
+                _for_format(for_statistic(single, _statistic(single.study)))
+                for single in _per_subject(contrast)
             ]
     problems.raise_any()
     require_distinct_labels(contrasts)

@@ -137,8 +137,8 @@ def _groups(groups: Groups, subjects: Sequence[str], participants: Participants)
     spellings = [participants.spellings(groups.column, level) for level in groups.compare]
     # A config that was not read from YAML has lost how its true and false were typed.
     names = tuple(
-        min(own) if isinstance(level, bool) else str(level)
-        for level, own in zip(groups.compare, spellings, strict=True)
+        min(cells) if isinstance(level, bool) else str(level)
+        for level, cells in zip(groups.compare, spellings, strict=True)
     )
     if sum(map(len, spellings)) > len(set.union(*spellings)):
         raise InputError(f"`compare` lists one group of '{groups.column}' twice: {listing(names)}.")

@@ -29,7 +29,7 @@ class Participants:
         self._spellings: dict[tuple[int, Level], set[str]] = {}
         rows = one_row_each(self.table, rows_by_id(self.table), settings.filter)
         pairs = match_ids(subjects, rows)
-        self._rows = {subject: rows[own] for subject, own in pairs.items()}
+        self._rows = {subject: rows[row_id] for subject, row_id in pairs.items()}
         self.without_maps = sorted(set(rows) - set(pairs.values()))
 
     def row(self, subject: str) -> Row:
@@ -134,8 +134,8 @@ def one_row_each(
 ) -> dict[str, Row]:
     """A table may have a row for each session, if the filter leaves one."""
     problems, single = Problems(), {}
-    for subject, own in rows.items():
-        single[subject], *repeats = kept_rows(table, own, conditions)
+    for subject, subject_rows in rows.items():
+        single[subject], *repeats = kept_rows(table, subject_rows, conditions)
         for row in repeats[:1]:
             problems.add(
                 f"{table.where(row, table.key)} is a duplicate of row {single[subject].number}. "

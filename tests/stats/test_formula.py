@@ -23,7 +23,7 @@ THEIRS = {"group": "C(group, Sum)", "dose": "C(dose, Sum)", "age": "center(age)"
 def fit(formula, test, y=Y):
     columns = formula_columns(formula, test, TABLE)
     tested, others = (
-        np.array(list(own.values())).T for own in (columns.tested, columns.covariates)
+        np.array(list(named.values())).T for named in (columns.tested, columns.covariates)
     )
     return rtlib.group_fit(y[:, None], rtlib.Design.linear(tested, others if others.size else None))
 

@@ -9,8 +9,8 @@ KOREAN = "얼굴과집그림에대한반응의차이를살펴보는분석" * 5
 
 
 def labels(*entries):
-    given = [{"name": own} if isinstance(own, str) else own for own in entries]
-    contrasts = resolve({"contrasts": [own | {"maps": PATTERN} for own in given]}).contrasts
+    given = [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
+    contrasts = resolve({"contrasts": [entry | {"maps": PATTERN} for entry in given]}).contrasts
     return [contrast.label for contrast in contrasts]
 
 

@@ -204,7 +204,7 @@ def test_a_conjunction_is_the_weakest_z_in_the_common_mask():
     write_cohort()
     write_cohort(second, "b/{subject}.nii")
     others = {"name": "a", "maps": PATTERN}, {"name": "b!", "maps": "b/{subject}.nii"}
-    z = np.array([Analysis(maps=own["maps"]).z for own in others])
+    z = np.array([Analysis(maps=other["maps"]).z for other in others])
     analysis = Analysis(*others, conjunction=["a", "b!"])
     assert np.array_equal(analysis.mask, BRAIN & (np.arange(12) < 9))
     weakest = np.where(z[0] * z[1] > 0, np.sign(z[0]) * abs(z).min(axis=0), 0)

@@ -99,7 +99,7 @@ SHARED = {
     "paper.runs": {"paper": {"runs": 5}},
 }
 # these on the first contrast,
-OWN = {
+OF_THE_FIRST = {
     "name": {"name": "c!"},
     "variances": {"variances": "variance/{subject}.nii"},
     "conditions": OTHER_SOURCE | {"conditions": {"a": PATTERN, "b": "d/{subject}.nii"}},
@@ -143,15 +143,15 @@ OF_THE_AUDIT = {
 }
 
 
-def configured(shared=(), own=(), audited=()):
-    entry = {key: value for key, value in (ENTRY | dict(own)).items() if value is not None}
+def configured(shared=(), first=(), audited=()):
+    entry = {key: value for key, value in (ENTRY | dict(first)).items() if value is not None}
     third = [ENTRY | {"name": "e"}] * ("conjunction" in entry)
     return CONFIG | dict(shared) | {"contrasts": [entry, AUDITED | dict(audited), *third]}
 
 
 CHANGED = (
     {key: configured(shared=change) for key, change in SHARED.items()}
-    | {key: configured(own=change) for key, change in OWN.items()}
+    | {key: configured(first=change) for key, change in OF_THE_FIRST.items()}
     | {key: configured(audited=change) for key, change in OF_THE_AUDIT.items()}
 )
 

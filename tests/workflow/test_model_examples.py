@@ -60,7 +60,7 @@ def results(tmp_path_factory):
         first, *others = read_config(str(ROOT / f"examples/{name}.yaml"))["contrasts"]
         contrasts += [
             first | {"label": name.replace("_", "")},
-            *(own | {"methods": ["fdr"]} for own in others),
+            *(other | {"methods": ["fdr"]} for other in others),
         ]
     write_config(folder, contrasts=contrasts, participants="participants.tsv", background="none")
     snakemake(folder)
