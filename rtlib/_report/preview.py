@@ -17,29 +17,16 @@ _IDS_SHOWN = 60
 
 def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[str]:
     """`maps` is None if the voxels were not read."""
-    what = (
-        count(len(study.subjects), "subject")
-        if study.design
-        else "a conjunction"
-        if study.parts
-        else f"a finished {study.stat} map"
-    )
+    what = "a conjunction" if study.parts else f"a finished {study.stat} map"
+    what = count(len(study.subjects), "subject") if study.design else what
     verdict = "Headers and values are fine." if maps else "Headers are fine."
     warnings = [*(maps.warnings if maps else study.warnings), *contrast.notes]
     rows = [("test", design_text(study)), *_subjects(study)]
-    rows += [
-        ("contrast", f"'{name}', say the files")
-        for name in dict.fromkeys(study.contrast_names.values())
-    ]
-    rows += [
-        (variable.name, _values(variable))
-        for variable in (study.design.variables if study.design else ())
-    ]
-    rows += (
-        [("columns", ", ".join(study.design.columns))]
-        if study.design and study.design.variables
-        else []
-    )
+    named = dict.fromkeys(study.contrast_names.values())
+    rows += [("contrast", f"'{name}', say the files") for name in named]
+    if study.design and study.design.variables:
+        rows += [(variable.name, _values(variable)) for variable in study.design.variables]
+        rows.append(("columns", ", ".join(study.design.columns)))
     rows += [("grid", str(study.geometry)), *(("mesh", name) for name in mesh_names(study))]
     size = count(len(maps.domain), study.geometry.noun) if maps else "found during the run"
     rows.append(("analysed", size))
@@ -67,9 +54,9 @@ def _subjects(study: Study) -> list[tuple[str, str]]:
     for subject, reason in study.unused.items():
         left_out[reason].append(subject)
     reasons = [f"{listing(subjects)} ({reason})" for reason, subjects in left_out.items()]
-    return rows + [("not used", "; ".join(reasons[:6]) + "; …" * (len(reasons) > 6))] * bool(
-        reasons
-    )
+    if reasons:
+        rows.append(("not used", "; ".join(reasons[:6]) + "; …" * (len(reasons) > 6)))
+    return rows
 
 
 def _values(variable: Variable) -> str:

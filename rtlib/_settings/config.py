@@ -11,6 +11,7 @@ from rtlib._methods import METHODS
 from rtlib._methods.base import Method
 from rtlib._settings.applicable import without_subjects
 from rtlib._settings.combinations import check_combination
+from rtlib._settings.formula import parse_formula
 from rtlib._settings.labels import contrast_labels, require_distinct_labels
 from rtlib._settings.records import (
     AuditSettings,
@@ -21,7 +22,6 @@ from rtlib._settings.records import (
     Contrast,
     DesignSettings,
     Example,
-    Formula,
     Groups,
     Localizer,
     Part,
@@ -50,22 +50,18 @@ def resolve(config: dict[str, Any]) -> Config:
     )
     for written, label in zip(entries, labels, strict=True):
         with problems.catch(f"contrast '{written['name']}': "):
-            contrasts.append(
-                _contrast(written, _merged(inherited, written) | {"label": label}, shared["seed"])
-            )
+            entry = _merged(inherited, written) | {"label": label}
+            contrasts.append(_contrast(written, entry, shared["seed"]))
     with problems.catch():
         require_distinct_labels(contrasts)
     problems.raise_any()
-    plain = [
-        contrast
-        for contrast, written in zip(contrasts, entries, strict=True)
-        if "conjunction" not in written
-    ]
-    for index, written in enumerate(entries):
-        with problems.catch(f"contrast '{written['name']}': "):
-            if "conjunction" in written:
+    pairs = list(zip(contrasts, entries, strict=True))
+    plain = [contrast for contrast, written in pairs if "conjunction" not in written]
+    for index, (contrast, written) in enumerate(pairs):
+        if "conjunction" in written:
+            with problems.catch(f"contrast '{contrast.name}': "):
                 parts = _parts([str(name) for name in written["conjunction"]], plain)
-                contrasts[index] = replace(contrasts[index], study=StudySettings(conjunction=parts))
+                contrasts[index] = replace(contrast, study=StudySettings(conjunction=parts))
     problems.raise_any()
     return Config(
         output=os.path.normpath(os.path.expanduser(shared["output"])),
@@ -208,16 +204,10 @@ def _participants(given: Any) -> ParticipantsTable:
 
 
 def _design(given: _Entry) -> DesignSettings:
-    groups, formula = given.get("groups"), None
-    if "formula" in given:
-        from rtlib._stats.formula import formula_variables
-
-        formula = Formula(
-            given["formula"], given["test"], tuple(formula_variables(given["formula"]))
-        )
+    groups = given.get("groups")
     return DesignSettings(
         covariates=tuple(given.get("covariates", ())),
-        formula=formula,
+        formula=parse_formula(given["formula"], given["test"]) if "formula" in given else None,
         equal_var=(groups or given).get("variance", "pooled") == "pooled",
         blocks=given.get("blocks"),
         factors=tuple(given.get("factors", ())),

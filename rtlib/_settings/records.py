@@ -7,6 +7,7 @@ from typing import Any
 
 from rtlib._geometry.base import ImageFormat
 from rtlib._methods.base import Method
+from rtlib._settings.formula import Formula
 
 SUBJECT = "{subject}"
 Level = str | float | bool
@@ -81,13 +82,6 @@ class RandomDraw:
 class Groups:
     column: str
     compare: tuple[Level, ...]
-
-
-@dataclass(frozen=True)
-class Formula:
-    text: str
-    test: str
-    variables: tuple[str, ...]
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from rtlib._errors import InputError, Problems, listing
 from rtlib._files.tables import column_key, fold
-from rtlib._settings.records import Condition, DesignSettings, Formula, Groups, StudySettings
+from rtlib._settings.formula import Formula
+from rtlib._settings.records import Condition, DesignSettings, Groups, StudySettings
 from rtlib._stats.design import dependent_columns
 from rtlib._study.check_log import CheckLog
 from rtlib._study.columns import review_levels, review_numbers, review_site_code
+from rtlib._study.formula_columns import describe_formula, formula_columns
 from rtlib._study.named_design import Columns, NamedDesign, Variable
 from rtlib._study.participants import Participants
 
@@ -39,8 +42,8 @@ def named_design(
         blocks=tuple(participants.texts(settings.blocks, subjects)) if settings.blocks else None,
     )
     if settings.formula:
-        return _with_formula(design, settings.formula, variables)
-    if settings.slope:
+        design = _with_formula(design, settings.formula, variables)
+    elif settings.slope:
         slope = variables[settings.slope]
         design = replace(design, kind="slope", tested=_coded(slope), slope_on=slope)
     elif settings.groups:
@@ -48,45 +51,40 @@ def named_design(
         design = replace(
             design, kind="groups", tested=_group_columns(groups), cells=groups, compared=groups
         )
-    _require_full_rank(design, len(subjects))
-    return design
-
-
-def _require_full_rank(design: NamedDesign, n_subjects: int) -> None:
-    intercept = ["intercept"] * (design.kind in ("slope", "groups"))
-    names = [*design.tested, *design.covariates, *intercept]
-    columns = [*design.tested.values(), *design.covariates.values(), (1.0,) * n_subjects]
-    matrix = np.column_stack(columns[: len(names)])
-    if dependent := dependent_columns(matrix) if n_subjects > len(names) else []:
+    intercept = {} if design.kind in ("mean", "repeated") else {"intercept": (1.0,) * len(subjects)}
+    # A column may be called "mean" or "intercept", so these cannot share a dict.
+    names, columns = zip(
+        *design.tested.items(), *design.covariates.items(), *intercept.items(), strict=True
+    )
+    if len(subjects) > len(names) and (dependent := dependent_columns(np.column_stack(columns))):
         raise InputError(
             f"The design is rank-deficient: the columns {listing(names[i] for i in dependent)} "
-            "determine one another among the chosen subjects. Remove one of them."
+            "determine one another among the chosen subjects. Remove one, or check that every "
+            "combination of levels has subjects."
         )
+    return design
 
 
 def _with_formula(
     design: NamedDesign, formula: Formula, variables: dict[str, Variable]
 ) -> NamedDesign:
-    from rtlib._stats.formula import formula_columns, formula_variables
-
-    values = {name: variables[name].labels or variables[name].numbers for name in formula.variables}
-    columns = formula_columns(formula.text, formula.test, values)
+    tested, covariates = formula_columns(formula, variables)
     cells = _crossed([variables[name] for name in formula.variables])
     if cells is None and not design.equal_var:
         raise InputError(
             "`variance: unequal` needs groups, but the formula has only numbers. List a column of "
             "numbered groups under `factors`."
         )
-    in_test = [formula.test] if formula.test in values else formula_variables(formula.test)
+    in_test = [variables[name] for name in formula.tested]
     return replace(
         design,
         kind="formula",
-        tested={name: tuple(column) for name, column in columns.tested.items()},
-        covariates={name: tuple(column) for name, column in columns.covariates.items()},
+        tested=tested,
+        covariates=covariates,
         cells=cells,
-        compared=_crossed([variables[name] for name in in_test]),
-        slope_on=next((variables[name] for name in in_test if variables[name].numbers), None),
-        description=columns.description,
+        compared=_crossed(in_test),
+        slope_on=next((variable for variable in in_test if variable.numbers), None),
+        description=describe_formula(formula, variables, len(tested) == 1),
     )
 
 
@@ -107,7 +105,7 @@ def _variables(
     factors = set(map(column_key, settings.factors))
     modelled = replace(settings, blocks=None).columns
     for name in settings.columns:
-        where = participants.locator(name, subjects)
+        where = partial(participants.where, name, subjects)
         with problems.catch():
             if name not in modelled:
                 variables[name] = _factor(name, participants.texts(name, subjects))

@@ -1,16 +1,16 @@
 """The participants table: joined by ID, it filters subjects and gives the design its values."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from rtlib._errors import InputError, Problems, listing, suggest
 from rtlib._files.formats import user_path
 from rtlib._files.limits import MAX_SUBJECTS
 from rtlib._files.tables import Row, Table, is_missing, level_key, parse_number, read_table
 from rtlib._settings.records import Condition, Level, Range, StudySettings
-from rtlib._study.columns import Where
 from rtlib._study.ids import ID_COLUMNS, match_ids, rows_by_id, rows_of
 
+_Value = TypeVar("_Value")
 _BOOLEANS = {True: {"true", "yes", "y", "on", "1"}, False: {"false", "no", "n", "off", "0"}}
 # The words that YAML takes for true and false.
 _BOOLEAN_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -25,7 +25,7 @@ class Participants:
         if len(self.table.rows) > MAX_SUBJECTS:
             # A biobank's table: listing everyone who has no map would help nobody.
             self.table = self.table.with_rows(rows_of(self.table, [*subjects, *settings.exclude]))
-        self._codes = settings.missing_codes
+        self._codes = set(map(_identity, settings.missing_codes))
         self._spellings: dict[tuple[int, Level], set[str]] = {}
         rows = one_row_each(self.table, rows_by_id(self.table), settings.filter)
         pairs = match_ids(subjects, rows)
@@ -41,7 +41,7 @@ class Participants:
         return self._rows[subject]
 
     def _is_missing(self, cell: str) -> bool:
-        return is_missing(cell) or any(_equal(cell, code) for code in self._codes)
+        return is_missing(cell) or _identity(cell) in self._codes
 
     def lacks(self, subject: str, columns: Sequence[str]) -> str:
         """Which of these values a subject does not have, if any."""
@@ -91,34 +91,30 @@ class Participants:
         misspelt = sum(cell.lstrip("-+$€£(")[:1].isdecimal() for cell in cells) > 4
         return misspelt or any(parse_number(cell) is not None for cell in cells)
 
-    def texts(self, name: str, subjects: Sequence[str]) -> list[str]:
-        """Levels that differ only in case, or in how a number is written, are spelt as one."""
-        column, problems, texts = self.table.column(name), Problems(), []
-        first: dict[str | float, str] = {}
-        for subject in subjects:
-            with problems.catch():
-                cell = self._text(self.row(subject), column)
-                number = parse_number(cell)
-                texts.append(first.setdefault(level_key(cell) if number is None else number, cell))
-        problems.raise_any()
-        return texts
-
-    def numbers(self, name: str, subjects: Sequence[str]) -> list[float]:
-        column, problems, numbers = self.table.column(name), Problems(), []
+    def _cells(
+        self, name: str, subjects: Sequence[str], read: Callable[[Row, int], _Value]
+    ) -> list[_Value]:
+        column, problems, values = self.table.column(name), Problems(), []
         for subject in subjects:
             with problems.catch():
                 self._text(row := self.row(subject), column)
-                numbers.append(self.table.number(row, column))
+                values.append(read(row, column))
         problems.raise_any()
-        return numbers
+        return values
 
-    def locator(self, name: str, subjects: Sequence[str]) -> Where:
-        return partial(self._where, self.table.column(name), subjects)
+    def texts(self, name: str, subjects: Sequence[str]) -> list[str]:
+        """Levels that differ only in case, or in how a number is written, are spelt as one."""
+        first: dict[str | float, str] = {}
+        cells = self._cells(name, subjects, self._text)
+        return [first.setdefault(_identity(cell), cell) for cell in cells]
 
-    def _where(self, column: int, subjects: Sequence[str], places: Sequence[int]) -> str:
+    def numbers(self, name: str, subjects: Sequence[str]) -> list[float]:
+        return self._cells(name, subjects, self.table.number)
+
+    def where(self, name: str, subjects: Sequence[str], places: Sequence[int]) -> str:
         table, rows = self.table, [self.row(subjects[place]) for place in places]
         named = listing(f"row {row.number} ({row[table.key]})" for row in rows)
-        return f"{table.path}, {named}, column '{table.header[column]}'"
+        return f"{table.path}, {named}, column '{table.header[table.column(name)]}'"
 
 
 def kept_rows(table: Table, rows: list[Row], conditions: Sequence[Condition]) -> list[Row]:
@@ -154,13 +150,14 @@ def _meets(cell: str, condition: Condition) -> bool:
 
 def _spellings(cells: set[str], level: Level) -> set[str]:
     """As typed if the table has that. Failing that, `yes` also means Y, true or 1."""
-    if not isinstance(level, bool) and (found := {cell for cell in cells if _equal(cell, level)}):
+    found = {cell for cell in cells if _identity(cell) == _identity(level)}
+    if found and not isinstance(level, bool):
         return found
     meaning = _BOOLEAN_WORDS.get(str(level).casefold())
     return set() if meaning is None else {c for c in cells if c.casefold() in _BOOLEANS[meaning]}
 
 
-def _equal(cell: str, wanted: Level) -> bool:
-    number = parse_number(cell)
-    same_number = number is not None and number == parse_number(str(wanted))
-    return same_number or level_key(cell) == level_key(str(wanted))
+def _identity(cell: Level) -> str | float:
+    """What stays the same however a level or a number is written."""
+    number = parse_number(str(cell))
+    return level_key(str(cell)) if number is None else number

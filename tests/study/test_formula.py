@@ -4,7 +4,10 @@ import pytest
 import statsmodels.formula.api as smf
 
 import rtlib
-from rtlib._stats.formula import formula_columns, formula_variables
+from rtlib._settings.config import resolve
+from rtlib._study.check_log import CheckLog
+from rtlib._study.design import named_design
+from rtlib._study.participants import Participants
 
 RNG = np.random.default_rng(0)
 N = 60
@@ -20,12 +23,20 @@ Y = RNG.normal(size=N)
 THEIRS = {"group": "C(group, Sum)", "dose": "C(dose, Sum)", "age": "center(age)"}
 
 
+@pytest.fixture(autouse=True)
+def table(here):
+    pd.DataFrame(TABLE).to_csv("p.csv", index_label="id")
+
+
+def design(formula, test):
+    entry = {"name": "c", "maps": "{subject}.nii", "design": {"formula": formula, "test": test}}
+    study = resolve({"participants": "p.csv", "contrasts": [entry]}).contrasts[0].study
+    ids = [str(row) for row in range(N)]
+    return named_design(study, ids, Participants(study, ids), CheckLog(()))
+
+
 def fit(formula, test, y=Y):
-    columns = formula_columns(formula, test, TABLE)
-    tested, others = (
-        np.array(list(named.values())).T for named in (columns.tested, columns.covariates)
-    )
-    return rtlib.group_fit(y[:, None], rtlib.Design.linear(tested, others if others.size else None))
+    return rtlib.group_fit(y[:, None], design(formula, test).build())
 
 
 def translated(text):
@@ -61,7 +72,7 @@ def test_a_main_effect_is_the_unweighted_difference_that_is_described():
     means = pd.DataFrame(TABLE | {"y": Y}).groupby(["group", "dose"]).y.mean()
     expected = means["control"].mean() - means["patient"].mean()
     assert fit("group * dose", "group").effect[0] == pytest.approx(expected)
-    assert formula_columns("group * dose", "group", TABLE).description == (
+    assert design("group * dose", "group").description == (
         "the term group of the linear model group * dose, with sum-to-zero coding of group and "
         "dose, so that the effect is averaged equally over the levels of dose; a positive effect "
         "means higher values for group control than for patient"
@@ -71,18 +82,18 @@ def test_a_main_effect_is_the_unweighted_difference_that_is_described():
 def test_an_interaction_has_the_sign_that_is_described():
     steeper = Y + 3 * np.array(TABLE["age"]) * (np.array(TABLE["group"]) == "control")
     assert fit("group * age", "age : group", steeper).effect[0] == pytest.approx(3, abs=0.1)
-    description = formula_columns("group * age", "age:group", TABLE).description
+    description = design("group * age", "age:group").description
     assert description.endswith("slope on age is more positive for group control than for patient")
 
 
 def test_names_and_cells():
     formula = "~ group * dose + `IQ (full)`"
-    assert formula_variables(formula) == ["group", "dose", "IQ (full)"]
-    columns = formula_columns(formula, "IQ (full)", TABLE)
+    columns = design(formula, "IQ (full)")
+    assert [variable.name for variable in columns.variables] == ["group", "dose", "IQ (full)"]
     assert list(columns.tested) == ["IQ (full)"]
     assert list(columns.covariates)[:3] == ["group[control - patient]", "dose[high]", "dose[low]"]
-    assert columns.cells[0] == f"{TABLE['group'][0]}, {TABLE['dose'][0]}"
-    assert formula_columns("age", "age", TABLE).cells is None
+    assert columns.cells.labels[0] == f"{TABLE['group'][0]}, {TABLE['dose'][0]}"
+    assert design("age", "age").cells is None
 
 
 @pytest.mark.parametrize("wrap", ["age + {}", "age + {{{}}}", "age + I({})", "age + `{}`"])
@@ -90,7 +101,7 @@ def test_code_is_never_run(wrap, tmp_path):
     text = wrap.format(f"open('{tmp_path}/ran', 'w')")
     for formula, test in ((text, "age"), ("age", text)):
         with pytest.raises(rtlib.InputError):
-            formula_columns(formula, test, TABLE)
+            design(formula, test)
     assert not (tmp_path / "ran").exists()
 
 
@@ -111,7 +122,7 @@ def test_code_is_never_run(wrap, tmp_path):
         ("group +", "group", "cannot be read"),
         ("(group", "group", "cannot be read"),
         ("`group", "group", "cannot be read"),
-        ("", "group", "names no column"),
+        (" ", "group", "names no column"),
         ("group + .", "group", r"holds '\.'"),
         ("group:age", "group:age", r"without group, age. Write group \* age"),
         ("age + group:age", "age", "without group"),
@@ -122,4 +133,4 @@ def test_code_is_never_run(wrap, tmp_path):
 )
 def test_bad_formulas_name_their_cause(formula, test, message):
     with pytest.raises(rtlib.InputError, match=message):
-        formula_columns(formula, test, TABLE)
+        design(formula, test)
