@@ -28,6 +28,7 @@ def check_combination(written: _Entry, entry: _Entry) -> None:
         "masks": of_files or kind == "statmap",
         "minus": kind == "maps",
         "variances": of_files,
+        "standard_errors": "variances" in written,
         "contrast": kind == "maps",
         "runs": of_files,
         "null_value": of_subjects,

@@ -144,6 +144,7 @@ def _study(entry: _Entry, example_seed: int) -> StudySettings:
         minus=_source(entry.get("minus")),
         conditions={str(name): _source(maps) for name, maps in entry.get("conditions", {}).items()},
         variances=_source(_of_variances(entry.get("variances"))),
+        standard_errors=entry.get("standard_errors", False),
         masks=_source(entry.get("masks")),
         ids=tuple(entry["ids"]) if "ids" in entry else None,
         contrast=entry.get("contrast"),

@@ -139,6 +139,7 @@ class StudySettings:
     conjunction: tuple[Part, ...] = ()
     minus: Source | None = None
     variances: Source | None = None
+    standard_errors: bool = False
     masks: Source | None = None
     ids: tuple[str | int, ...] | None = None
     contrast: str | None = None

@@ -78,10 +78,10 @@ class Participants:
         row, column = self.row(subject), self.table.column(condition.column)
         cell, accepts = self._text(row, column), condition.accepts
         if isinstance(accepts, Range):
-            meets = accepts.min <= self.table.number(row, column) <= accepts.max
+            met = accepts.min <= self.table.number(row, column) <= accepts.max
         else:
-            meets = any(cell in self.spellings(condition.column, level) for level in accepts)
-        return "" if meets else f"{condition.column} is {cell}"
+            met = any(cell in self.spellings(condition.column, level) for level in accepts)
+        return "" if met else f"{condition.column} is {cell}"
 
     def holds_numbers(self, name: str, subjects: Sequence[str]) -> bool:
         column = self.table.column(name)
@@ -121,7 +121,7 @@ def kept_rows(table: Table, rows: list[Row], conditions: Sequence[Condition]) ->
     """Of one subject's several rows, those that meet the conditions on this table's columns."""
     for condition in conditions if len(rows) > 1 else ():
         if (column := table.find(condition.column)) is not None:
-            rows = [row for row in rows if _meets(row[column], condition)] or rows[:1]
+            rows = [row for row in rows if meets(row[column], condition)] or rows[:1]
     return rows
 
 
@@ -141,7 +141,7 @@ def one_row_each(
     return single
 
 
-def _meets(cell: str, condition: Condition) -> bool:
+def meets(cell: str, condition: Condition) -> bool:
     if isinstance(condition.accepts, Range):
         number = parse_number(cell)
         return number is not None and condition.accepts.min <= number <= condition.accepts.max

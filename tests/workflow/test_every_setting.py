@@ -102,6 +102,7 @@ SHARED = {
 OF_THE_FIRST = {
     "name": {"name": "c!"},
     "variances": {"variances": "variance/{subject}.nii"},
+    "standard_errors": {"variances": "error/{subject}.nii", "standard_errors": True},
     "conditions": OTHER_SOURCE | {"conditions": {"a": PATTERN, "b": "d/{subject}.nii"}},
     "conjunction": OTHER_SOURCE | {"conjunction": ["d", "e"]},
     "design.formula": {"design": {"formula": "group + age", "test": "group"}},

@@ -131,6 +131,7 @@ properties:
         null_value: {type: number}
         minus: *source
         variances: *source
+        standard_errors: {type: boolean}
         conditions: {type: object, minProperties: 2, additionalProperties: *source}
         conjunction:
           {type: array, minItems: 2, items: {type: [string, integer], x-text: true}}
