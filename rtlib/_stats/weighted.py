@@ -98,8 +98,8 @@ def _subject_weights(products: Floats) -> Floats:
     if not squares.any():
         return np.ones(len(squares))
     ridge = np.median(squares[squares > 0])
-    own = 1 / np.linalg.inv(products + ridge * np.eye(len(squares))).diagonal() - ridge
-    return 1 / np.maximum(own / np.median(own[squares > 0]), 1 / _LARGEST_WEIGHT)
+    unshared = 1 / np.linalg.inv(products + ridge * np.eye(len(squares))).diagonal() - ridge
+    return 1 / np.maximum(unshared / np.median(unshared[squares > 0]), 1 / _LARGEST_WEIGHT)
 
 
 def _root_squares(data: np.ndarray, weights: Floats) -> Floats:
@@ -119,7 +119,7 @@ def _smoothing_steps(unit: np.ndarray, df: int, neighbours: Neighbours, varies: 
         return 0
     first, second = np.ascontiguousarray(neighbours.edges().T)
     pairs = np.count_nonzero(varies[first] & varies[second])
-    products = sum(float((own[first] * own[second]).sum(dtype=np.float64)) for own in unit)
+    products = sum(float((row[first] * row[second]).sum(dtype=np.float64)) for row in unit)
     if products <= 0:
         return 0
     squared_width = ((_ENOUGH_DF / df) ** (2 / 3) - 1) / 2

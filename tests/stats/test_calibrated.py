@@ -32,12 +32,12 @@ def test_finds_a_blob_and_seldom_anything_in_the_other_tail(sign):
     for _ in range(40):
         data = noise(rng) + sign * 1.5 * BLOB
         result = rtlib.calibrated_threshold(data, MASK, permutations=200)
-        own = sign * data.mean(axis=0) > 0
-        assert dice(result.selected & own, BLOB) > 0.8
-        other_tail += (result.selected & ~own).any()
+        in_tail = sign * data.mean(axis=0) > 0
+        assert dice(result.selected & in_tail, BLOB) > 0.8
+        other_tail += (result.selected & ~in_tail).any()
     assert other_tail <= stats.binom.ppf(0.99, 40, 0.05)
     opposite = "negative" if sign > 0 else "positive"
-    assert not rtlib.calibrated_threshold(data, MASK, tail=opposite).selected[own].any()
+    assert not rtlib.calibrated_threshold(data, MASK, tail=opposite).selected[in_tail].any()
 
 
 def test_false_alarms_stay_at_five_percent_despite_global_offsets():

@@ -16,15 +16,15 @@ def test_ari_equals_closed_testing_with_simes(seed):
     rng = np.random.default_rng(seed)
     z = rng.normal(size=7) + rng.choice([0, 2.5, -3], 7)
     p = 2 * stats.norm.sf(np.abs(z))
-    sets = [set(own) for size in range(8) for own in combinations(range(7), size)]
+    sets = [set(chosen) for size in range(8) for chosen in combinations(range(7), size)]
     kept = [
-        own
-        for own in sets
-        if not (len(own) * np.sort(p[list(own)]) <= 0.1 * np.arange(1, len(own) + 1)).any()
+        chosen
+        for chosen in sets
+        if not (len(chosen) * np.sort(p[list(chosen)]) <= 0.1 * np.arange(1, len(chosen) + 1)).any()
     ]
-    for own in sets:
-        selected = np.isin(range(7), list(own))
-        expected = min(len(own - null) for null in kept)
+    for chosen in sets:
+        selected = np.isin(range(7), list(chosen))
+        expected = min(len(chosen - null) for null in kept)
         assert rtlib.true_discoveries(z, selected, alpha=0.1) == expected
 
 
@@ -37,7 +37,7 @@ def test_ari_gives_the_published_values(real):
     assert hommel_h(stats.norm.sf(z), 0.05) == 135_015
     sizes = np.bincount(numbers).tolist()
     sets = [numbers >= 0, *(numbers == sizes.index(size) for size in (6907, 4607, 385, 249))]
-    found = [rtlib.true_discoveries(z, own, tail="positive") for own in sets]
+    found = [rtlib.true_discoveries(z, chosen, tail="positive") for chosen in sets]
     assert found == [10_857, 5179, 3409, 0, 15]
 
 
@@ -47,14 +47,14 @@ def test_ari_equals_nilearn():
     z = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(14, 14, 14)), 1)
     z /= z.std()
     z[2:8, 2:8, 2:8] += 3.5
-    image, mask = (nib.Nifti1Image(own, np.eye(4)) for own in (z, np.ones(z.shape, np.uint8)))
+    image, mask = (nib.Nifti1Image(array, np.eye(4)) for array in (z, np.ones(z.shape, np.uint8)))
     shares = cluster_level_inference(image, mask, threshold=2.5).get_fdata()
     labels, count = ndimage.label(z > 2.5)
     assert 0 < shares.max() < 1
     for label in range(1, count + 1):
-        own = labels == label
-        found = rtlib.true_discoveries(z.ravel(), own.ravel(), tail="positive")
-        assert found == round(shares[own][0] * own.sum())
+        cluster = labels == label
+        found = rtlib.true_discoveries(z.ravel(), cluster.ravel(), tail="positive")
+        assert found == round(shares[cluster][0] * cluster.sum())
 
 
 @pytest.mark.parametrize("selected", [[0, 2], [0, 1, 2], [[True, False, True]]])

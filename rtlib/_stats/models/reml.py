@@ -41,9 +41,9 @@ class _Group:
                 values[..., elements] if isinstance(elements, slice) else values.take(elements, -1)
             )
 
-        own = part(self.residuals), part(self.lowest), part(self.excess)
+        arrays = part(self.residuals), part(self.lowest), part(self.excess)
         others = None if self.others is None else part(self.others)
-        return _Group(self.columns, self.products, *own, others)
+        return _Group(self.columns, self.products, *arrays, others)
 
     def sums(self, log_ratio: Floats | float) -> tuple[Floats, Floats]:
         """[X y]'W[X y] on and above its diagonal, and the log determinant of W⁻¹."""

@@ -247,14 +247,16 @@ class UnequalEngine(Engine):
         squares = weighted * residuals
         least = np.where(self._varies[chunk], NO_VARIANCE * squares.mean(axis=0), 1)
         scales = []
-        for group, gram, own, df in zip(self._groups, fit.grams, sums, wald.group_dfs, strict=True):
+        for group, gram, part, df in zip(
+            self._groups, fit.grams, sums, wald.group_dfs, strict=True
+        ):
             if len(sums) == 1:
-                explained = dot(coefficients, own)
+                explained = dot(coefficients, part)
             else:
-                explained = dot(coefficients, 2 * own - times(gram, coefficients))
+                explained = dot(coefficients, 2 * part - times(gram, coefficients))
             if weights is not None and first_level is not None:
-                own_weights = weights[group]
-                least = dot(own_weights, own_weights * first_level[group]) / own_weights.sum(axis=0)
+                in_group = weights[group]
+                least = dot(in_group, in_group * first_level[group]) / in_group.sum(axis=0)
             scales.append(np.maximum((squares[group].sum(axis=0) - explained) / df, least))
         return wald.test(coefficients, scales)
 

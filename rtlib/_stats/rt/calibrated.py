@@ -148,10 +148,12 @@ def calibrated_test(
 
     gates = {}
     for sign in tail_signs(tail):
-        own = np.where(sign * observed > 0, mass, 0)
-        p = float(exceedance(null, own.max()))
+        tail_mass = np.where(sign * observed > 0, mass, 0)
+        p = float(exceedance(null, tail_mass.max()))
         passes = p <= _defaults.ALPHA
-        gates[sign] = _Gate(p, float((sign * z)[own == own.max()].min()) if passes else None)
+        gates[sign] = _Gate(
+            p, float((sign * z)[tail_mass == tail_mass.max()].min()) if passes else None
+        )
     closed = too_few_relabellings(engine, tail, _defaults.ALPHA)
     return _threshold_tails(z, gates, {"gate": "cluster mass"} | describe(engine), closed, ())
 
@@ -183,10 +185,10 @@ def calibrated_map_threshold(z: ArrayLike, *, tail: Tail = _defaults.TAIL) -> Ca
 
     gates = {}
     for sign in tail_signs(tail):
-        own = sign * values > 0
-        rejected = np.abs(values[own & (adjusted <= _defaults.ALPHA)])
+        in_tail = sign * values > 0
+        rejected = np.abs(values[in_tail & (adjusted <= _defaults.ALPHA)])
         reached = float(rejected.min()) if len(rejected) else None
-        gates[sign] = _Gate(float(adjusted[own].min(initial=1)), reached)
+        gates[sign] = _Gate(float(adjusted[in_tail].min(initial=1)), reached)
     weaker = (
         "A finished map has no subjects to relabel, so the gate is the Simes test. That is the "
         "weaker guarantee: it trusts the map to be standard normal where there is no effect."
