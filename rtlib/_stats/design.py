@@ -1,5 +1,6 @@
 """Group designs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -260,9 +261,10 @@ def _checked(design: Design) -> Design:
     if design.df < MIN_DF:
         needed = n - design.df + MIN_DF
         raise InputError(f"Too few subjects: this design needs at least {needed}, got {n}.")
-    others = np.column_stack([design.tested, extra]) if compares_subjects(design) else extra
-    if dependent_columns(np.column_stack([np.ones(n), others])):
-        raise InputError("The design is rank-deficient: a column is constant or redundant.")
+    tested = design.tested.reshape(n, -1) if compares_subjects(design) else extra[:, :0]
+    names = [f"tested {k + 1}" for k in range(tested.shape[1])]
+    names += [f"covariate {k + 1}" for k in range(extra.shape[1])]
+    require_full_rank(np.column_stack([tested, extra, np.ones(n)]), [*names, "intercept"])
     design = replace(design, covariates=extra - extra.mean(axis=0))
     if not design.equal_var:
         free = 1 - np.square(Partition(design).basis).sum(axis=1)
@@ -364,6 +366,16 @@ class Partition:
 
     def residuals(self, data: Floats) -> Floats:
         return data - self.nuisance @ (self.nuisance.T @ data)
+
+
+def require_full_rank(matrix: Floats, names: Sequence[str]) -> None:
+    """A matrix with too few rows passes, since the count of subjects is the better complaint."""
+    if len(matrix) > len(names) and (dependent := dependent_columns(matrix)):
+        raise InputError(
+            f"The design is rank-deficient: the columns {listing(names[k] for k in dependent)} "
+            "determine one another. Remove one, or check that every combination of levels has "
+            "subjects."
+        )
 
 
 def dependent_columns(matrix: Floats) -> list[int]:
