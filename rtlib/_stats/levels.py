@@ -22,7 +22,10 @@ def p_values(z: Floats, tail: Tail) -> Floats:
 
 
 def benjamini_hochberg(p: Floats) -> Floats:
-    """For each p value, the least false discovery rate at which the step-up rule rejects it."""
+    """For each p value, the least false discovery rate at which the step-up rule rejects it.
+
+    This equals SciPy's `false_discovery_control`, whose import would cost each job half a second.
+    """
     order = np.argsort(p)
     stepped = p[order] * len(p) / np.arange(1, len(p) + 1)
     adjusted = np.empty(len(p))

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from rtlib._stats.design import coded, members
 from rtlib._stats.model import GroupModel
-from rtlib._stats.result import Floats, Ints
+from rtlib._stats.result import Floats
 
 # With 8 subjects against 24, this ratio of SDs about doubles the false alarms of a pooled test.
 _HARMFUL_RATIO = 1.1
@@ -52,16 +51,18 @@ def variance_ratio(model: GroupModel, groups: ArrayLike | None = None) -> Varian
     # A subject whom the design fits exactly says nothing about variance.
     informative = log_variances > np.log(2 * _SMALLEST_SHARE)
     kept = {
-        level: group[informative[group]]
+        level: log_variances[group[informative[group]]]
         for level, group in zip(levels, members(membership, design.n_subjects), strict=True)
         if informative[group].sum() > 1
     }
     if len(kept) < 2:
         return None
-    sds = np.sqrt([np.exp(log_variances[group]).mean() for group in kept.values()])
-    ratio, p = float(sds.max() / sds.min()), _anova_p(log_variances, list(kept.values()))
-    names = list(kept)
-    sizes = list(map(len, kept.values()))
+    from scipy.stats import f_oneway
+
+    sds = np.sqrt([np.exp(group).mean() for group in kept.values()])
+    # Subjects are the units: real ones differ in scale, and voxels are far from independent.
+    ratio, p = float(sds.max() / sds.min()), float(f_oneway(*kept.values()).pvalue)
+    names, sizes = list(kept), list(map(len, kept.values()))
     balanced = max(sizes) <= _BALANCED_SIZES * min(sizes)
     differs = ratio >= (_HARMFUL_IF_BALANCED if balanced else _HARMFUL_RATIO) and p <= _LEVEL
     return VarianceRatio(ratio, names[sds.argmax()], names[sds.argmin()], p, differs)
@@ -75,12 +76,3 @@ def _log_variances(model: GroupModel) -> Floats:
         shares = squares / np.maximum(squares.mean(axis=0), np.finfo(np.float64).tiny)
         total += np.log(np.maximum(shares, _SMALLEST_SHARE)).sum(axis=1)
     return total / model.fit.varies.sum()
-
-
-def _anova_p(values: Floats, groups: list[Ints]) -> float:
-    """Subjects are the units: real ones differ in scale, and voxels are far from independent."""
-    pooled = values[np.concatenate(groups)]
-    between = sum(len(group) * (values[group].mean() - pooled.mean()) ** 2 for group in groups)
-    within = sum(len(group) * values[group].var() for group in groups)
-    q, df = len(groups) - 1, len(pooled) - len(groups)
-    return float(special.fdtrc(q, df, between / q / max(within / df, 1e-24)))
