@@ -39,7 +39,7 @@ def t_to_z(t: ArrayLike, df: ArrayLike) -> Floats:
         log_x = -np.logaddexp(0, 2 * np.log(size) - np.log(nu))
         log_tail = np.log(special.stdtr(nu, -size))
     far = (-nu / 2 * log_x > _FAR_TAIL) | (size > 1e100)
-    log_tail[far] = _log_far_tail(log_x[far], nu[far] / 2)
+    log_tail[far] = _log_far_beta(log_x[far], nu[far] / 2, np.array([0.5])) - np.log(2)
     z[finite] = np.sign(z[finite]) * np.abs(special.ndtri_exp(log_tail))
     return z.reshape(values.shape)[()]
 
@@ -94,24 +94,12 @@ def _with_dfs(statistic: ArrayLike, **dfs: ArrayLike) -> list[Floats]:
         raise InputError(f"The values and their degrees of freedom have shapes {shapes}.") from None
 
 
-def _log_far_tail(log_x: Floats, a: Floats) -> Floats:
-    """log of I_x(a, 1/2) / 2, with x = df / (df + t²) and a = df / 2."""
-    weights, gaps = _quadrature(log_x, a)
-    integral = (weights / np.sqrt(gaps)).sum(axis=1)
-    return a * log_x + np.log(integral / (2 * a)) - special.betaln(a, 0.5)
-
-
 def _log_far_beta(log_x: Floats, a: Floats, b: Floats) -> Floats:
-    """log of I_x(a, b), where that is tiny."""
-    weights, gaps = _quadrature(log_x, a)
-    log_integral = special.logsumexp((b[:, None] - 1) * np.log(gaps), b=weights, axis=1)
-    return a * log_x + log_integral - np.log(a) - special.betaln(a, b)
+    """log of I_x(a, b), where that is tiny.
 
-
-def _quadrature(log_x: Floats, a: Floats) -> tuple[Floats, Floats]:
-    """Weights, and 1 - u at the nodes, for the integral over u of I_x(a, b).
-
-    Substituting u = x exp(-s / a) turns it into a Gauss-Laguerre one.
+    Substituting u = x exp(-s / a) turns its integral over u into a Gauss-Laguerre one.
     """
     nodes, weights = laggauss(12)
-    return weights, -np.expm1(log_x[:, None] - nodes / a[:, None])
+    gaps = -np.expm1(log_x[:, None] - nodes / a[:, None])
+    log_integral = special.logsumexp((b[:, None] - 1) * np.log(gaps), b=weights, axis=1)
+    return a * log_x + log_integral - np.log(a) - special.betaln(a, b)
