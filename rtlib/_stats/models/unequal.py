@@ -44,13 +44,9 @@ class WeightedFit:
 
     def widened(self, residuals: Floats) -> Floats:
         """Residuals scaled back to the variance of the errors, which fitting shrinks."""
-        free = 1 - self._leverages()
+        spans = np.tensordot(outer_products(self.basis), self.covariance, ((0, 1),) * 2)
+        free = 1 - self.weights * spans
         return residuals / np.sqrt(np.where(free > 1e-9, free, np.inf))
-
-    def _leverages(self) -> Floats:
-        return self.weights * np.tensordot(
-            outer_products(self.basis), self.covariance, ((0, 1),) * 2
-        )
 
 
 class _Wald:
