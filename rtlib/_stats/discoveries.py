@@ -111,7 +111,7 @@ def count_above(heights: Floats, cuts: Floats) -> Floats:
     """Maps × increasing `cuts`: how many of each map's `heights` lie above each."""
     counts = np.empty((len(heights), len(cuts)))
     for row, one_map in zip(counts, heights, strict=True):
-        top = np.sort(one_map.take(np.flatnonzero(own > cuts[0])))
+        top = np.sort(one_map.take(np.flatnonzero(one_map > cuts[0])))
         row[:] = len(top) - np.searchsorted(top, cuts, side="right")
     return counts
 
