@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtlib import _defaults
-from rtlib._analysis.atlas import Labels, load_atlas
 from rtlib._analysis.clusters import Clusters, find_clusters
 from rtlib._analysis.cores import CoreRow, core_rows
 from rtlib._analysis.maps import GroupMaps
@@ -19,6 +18,8 @@ from rtlib._methods.base import Evidence, Method
 from rtlib._settings.records import ClusterSettings
 from rtlib._stats.result import Bools, Threshold
 from rtlib._stats.risk import dice
+from rtlib._study.atlas import load_atlas
+from rtlib._study.labels import Labels
 from rtlib._study.sources import truth_file
 
 if TYPE_CHECKING:
