@@ -10,7 +10,7 @@ from rtlib._errors import InputError, Problems, listing
 from rtlib._files.tables import column_key, fold
 from rtlib._settings.formula import Formula
 from rtlib._settings.records import Condition, DesignSettings, Groups, StudySettings
-from rtlib._stats.design import dependent_columns
+from rtlib._stats.design import require_full_rank
 from rtlib._study.check_log import CheckLog
 from rtlib._study.columns import review_levels, review_numbers, review_site_code
 from rtlib._study.formula_columns import describe_formula, formula_columns
@@ -56,12 +56,7 @@ def named_design(
     names, columns = zip(
         *design.tested.items(), *design.covariates.items(), *intercept.items(), strict=True
     )
-    if len(subjects) > len(names) and (dependent := dependent_columns(np.column_stack(columns))):
-        raise InputError(
-            f"The design is rank-deficient: the columns {listing(names[i] for i in dependent)} "
-            "determine one another among the chosen subjects. Remove one, or check that every "
-            "combination of levels has subjects."
-        )
+    require_full_rank(np.column_stack(columns), names)
     return design
 
 

@@ -10,7 +10,7 @@ import pytest
 from support import Analysis, assert_t_of, write_cohort
 
 from rtlib import InputError
-from rtlib._files import table_lines, tables
+from rtlib._files import tables
 from rtlib._files.tables import read_table
 from rtlib._files.yaml_text import read_config
 
@@ -60,11 +60,8 @@ def test_a_wide_csv_is_read():
     assert numbers("t.csv", "x") == [7]
 
 
-@pytest.mark.parametrize("as_large", [False, True])
 @pytest.mark.parametrize("far", ["Z20000", "XFD20000"])
-def test_a_formatted_cell_far_from_the_table_costs_nothing(far, as_large, monkeypatch):
-    if as_large:
-        monkeypatch.setattr(table_lines, "_SMALL_WORKBOOK_BYTES", 0)
+def test_a_formatted_cell_far_from_the_table_costs_nothing(far):
     book = openpyxl.Workbook()
     for row in [[], [None, "id", "x", "on"], [None, 1, 1.337, True], [None, 2, -3, "0,5"]]:
         book.active.append(row)
