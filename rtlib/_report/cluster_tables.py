@@ -11,7 +11,8 @@ from rtlib._analysis.cores import CoreRow
 from rtlib._analysis.thresholds import MethodResult
 from rtlib._geometry.base import Geometry
 from rtlib._geometry.grid import Grid
-from rtlib._geometry.surface import Surface, structure_title
+from rtlib._geometry.structure import structure_title
+from rtlib._geometry.surface import Surface
 from rtlib._report.words import count_title, number, place, significant
 
 _ABSENT = "–"

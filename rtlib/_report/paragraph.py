@@ -5,7 +5,6 @@ from dataclasses import asdict
 import numpy as np
 
 from rtlib._analysis.contrast import ContrastAnalysis
-from rtlib._analysis.surface_atlas import DESIKAN, GLASSER
 from rtlib._analysis.thresholds import MethodResult
 from rtlib._files.versions import package_versions
 from rtlib._geometry.grid import Grid
@@ -17,6 +16,7 @@ from rtlib._stats.design import has_large_blocks
 from rtlib._stats.model import GroupFit
 from rtlib._study.named_design import NamedDesign
 from rtlib._study.records import Study
+from rtlib._study.surface_atlas import DESIKAN, GLASSER
 
 _ATLASES = {
     "AAL": "AAL [aal]",

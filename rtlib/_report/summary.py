@@ -9,7 +9,7 @@ from rtlib._analysis.agreement import overlaps
 from rtlib._analysis.clusters import Cluster
 from rtlib._analysis.contrast import ContrastAnalysis
 from rtlib._analysis.thresholds import Findings, MethodResult
-from rtlib._geometry.surface import structure_title
+from rtlib._geometry.structure import structure_title
 from rtlib._report.design_text import design_text
 from rtlib._report.overview import Answer, MethodSummary, Overview
 from rtlib._report.words import count, joined, number, place
