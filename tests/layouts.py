@@ -38,13 +38,15 @@ def initialised(*words):
     assert main(["init", ".", *words]) == 0
     assert main(["check"]) == 0
     config = read_config("config.yaml")
-    studies = [check_study(own.study) for own in listed_contrasts(resolve(config))]
+    studies = [check_study(contrast.study) for contrast in listed_contrasts(resolve(config))]
     return list(zip(config["contrasts"], studies, strict=True))
 
 
 def files_of(study):
     """Each subject's maps, without the IDs."""
-    return frozenset(frozenset(str(Path(own)) for own in one.runs["map"]) for one in study.subjects)
+    return frozenset(
+        frozenset(str(Path(path)) for path in one.runs["map"]) for one in study.subjects
+    )
 
 
 @dataclass
@@ -63,7 +65,7 @@ class Layout:
         return self.rng.random() < p
 
     def some(self, choices):
-        return [str(own) for own in self.rng.permutation(choices)[: self.rng.integers(1, 4)]]
+        return [str(choice) for choice in self.rng.permutation(choices)[: self.rng.integers(1, 4)]]
 
     def people(self, forms=IDS):
         """Each one's model, folder above, and ID."""
@@ -71,14 +73,16 @@ class Layout:
         kind = self.pick(["plain", "plain", "models", "groups", "groups with one numbering"])
         ids = [form.format(number) for number in range(1, 2 * count + 1)]
         if kind == "plain":
-            return [("", "first", own) for own in ids[:count]]
+            return [("", "first", subject) for subject in ids[:count]]
         if kind == "models":
             models = self.pick([("model1", "model2"), ("canonical", "with motion")])
-            return [(model, f"first/{model}", own) for model in models for own in ids[:count]]
+            return [
+                (model, f"first/{model}", subject) for model in models for subject in ids[:count]
+            ]
         self.groups = ("patients", "controls")
         second = ids[count:] if kind == "groups" else ids[:count]
         both = zip(self.groups, (ids[:count], second), strict=True)
-        return [("", f"first/{group}", own) for group, held in both for own in held]
+        return [("", f"first/{group}", subject) for group, held in both for subject in held]
 
     def runs(self, forms):
         form = self.pick([None, None, *forms])
@@ -173,7 +177,7 @@ class Layout:
             for session in sessions:
                 start = f"{above}/{subject}/{subject}_{session}task-loc_"
                 for name in names:
-                    paths = [self._statmaps(f"{start}{own}contrast-{name}") for own in spaces]
+                    paths = [self._statmaps(f"{start}{space}contrast-{name}") for space in spaces]
                     self.right[model, name, session][above, subject].add(paths[-1])
                 self._statmaps(f"{start}{spaces[-1]}contrast-effectsOfInterest", "F")
 

@@ -38,9 +38,11 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def add(name: str, command: Any, summary: str, more: str = "") -> argparse.ArgumentParser:
-        own = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}. {more}")
-        own.set_defaults(command=command)
-        return own
+        verb = commands.add_parser(
+            name, help=summary, description=f"{summary.capitalize()}. {more}"
+        )
+        verb.set_defaults(command=command)
+        return verb
 
     init = add("init", init_study, "write a commented config")
     init.add_argument("directory", metavar="DIR", help="where to write config.yaml")

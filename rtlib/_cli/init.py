@@ -88,7 +88,11 @@ def _title(offer: "Offer") -> str:
 def _comment(texts: list[str], indent: str = "") -> str:
     wrapped = (textwrap.wrap(printable(text), 96, break_long_words=False) for text in texts)
     # YAML allows some characters nowhere, not even in a comment.
-    lines = (yaml.reader.Reader.NON_PRINTABLE.sub("?", line) for own in wrapped for line in own)
+    lines = (
+        yaml.reader.Reader.NON_PRINTABLE.sub("?", line)
+        for paragraph in wrapped
+        for line in paragraph
+    )
     return "".join(f"{indent}# {line}\n" for line in lines)
 
 

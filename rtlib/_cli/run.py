@@ -17,10 +17,12 @@ def run_workflow(flags: list[str]) -> int:
     peek.add_argument("-c", "--cores", "-j", "--jobs", nargs="?", const="all")
     peek.add_argument("--profile", "--workflow-profile")
     seen = peek.parse_known_args(flags)[0]
-    own = os.path.join(seen.directory, CONFIG)
-    if not (seen.configfile or os.path.exists(own)):
-        raise InputError(f"There is no {own}. Make one with `rtlib init .`, or give --configfile.")
-    for path in [*seen.configfile, *filter(os.path.exists, [own])]:
+    local = os.path.join(seen.directory, CONFIG)
+    if not (seen.configfile or os.path.exists(local)):
+        raise InputError(
+            f"There is no {local}. Make one with `rtlib init .`, or give --configfile."
+        )
+    for path in [*seen.configfile, *filter(os.path.exists, [local])]:
         read_config(path)
 
     if seen.profile in ("slurm", "generic") and not os.path.exists(seen.profile):

@@ -88,7 +88,7 @@ def _mesh(given: str, statmap: str) -> str | dict[str, str]:
         return given
     if HEMI in given:
         return dict(zip(SIDE_NAMES.values(), hemisphere_files(path), strict=True))
-    sides = [own.hemisphere or side_in_name(path) for own in geometry.cortices]
+    sides = [cortex.hemisphere or side_in_name(path) for cortex in geometry.cortices]
     if sides not in (["L"], ["R"]):
         raise InputError(
             f"--mesh {given} does not serve for {statmap}, which has {geometry}. Give "

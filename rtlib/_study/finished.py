@@ -15,7 +15,7 @@ _DF_FORMS = {"t": "one number", "F": "two numbers, as [numerator, denominator]"}
 def statistic_volume(image: MapFile, selector: str | None) -> int:
     """A bucket needs no selector if it has one t or z map or, failing that, one F map."""
     for kinds in () if selector is not None else (("t", "z"), ("t", "z", "F")):
-        usable = [index for index, own in enumerate(image.volumes) if own.kind in kinds]
+        usable = [index for index, volume in enumerate(image.volumes) if volume.kind in kinds]
         if len(usable) == 1:
             return usable[0]
     return image.index(selector)

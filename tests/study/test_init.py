@@ -78,7 +78,7 @@ def test_the_level_that_varies_like_ids_is_the_subject(pattern, ids, others):
     for other in others:
         write_maps(pattern.replace("{other}", other) + "/con_0001.nii", ids, "Contrast 1: a")
     found = initialised()
-    bare = sorted(own.removeprefix("sub-") for own in ids)
+    bare = sorted(name.removeprefix("sub-") for name in ids)
     assert [sorted(study.ids) for _, study in found] == [bare] * len(others)
     assert not any({"design", "runs", "exclude"} & set(entry) for entry, _ in found)
     if len(others) > 1:
@@ -235,7 +235,7 @@ def test_what_check_would_refuse_is_left_out_and_said(capsys):
     write_maps("{subject}.feat/stats/cope4.nii", FOUR[:2])
     Path("s03.feat/stats/cope2.nii").write_bytes(b"")
     Path("s01.feat/stats/varcope3.nii").write_bytes(b"")
-    assert [(own.get("exclude"), own.get("variances")) for own in entries()] == [
+    assert [(entry.get("exclude"), entry.get("variances")) for entry in entries()] == [
         (None, "auto"),
         (["s03"], "auto"),
         (None, None),
@@ -290,6 +290,6 @@ def test_surfaces(pattern, sides):
             else:
                 nib.save(nib.MGHImage(values[:, None, None], np.eye(4)), file)
     ((_, study),) = initialised()
-    assert [str(Path(own.first)) for own in study.subjects] == [
+    assert [str(Path(subject.first)) for subject in study.subjects] == [
         pattern.replace("{subject}", subject) for subject in FOUR
     ]

@@ -61,7 +61,7 @@ def test_a_piped_run_is_short_and_ends_with_the_results(first):
     assert lines[-1] == f"Report: {folder / 'results/index.html'}"
     shown = [line.split() for line in lines if re.match(r"  (rtCalibrated|uncorrected) ", line)]
     rows = read_tsv(folder / "results/thresholds.tsv")
-    assert [[own[0], *own[3:6]] for own in shown] == [
+    assert [[cells[0], *cells[3:6]] for cells in shown] == [
         [row[key] for key in ("method", "n_positive", "n_negative", "n_clusters")] for row in rows
     ]
     assert float(shown[1][1]) == pytest.approx(float(rows[1]["threshold_positive"]), abs=0.005)

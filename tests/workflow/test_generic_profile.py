@@ -38,7 +38,7 @@ def install(tmp_path, monkeypatch):
     folders = os.environ["PATH"].split(os.pathsep)
     for name in ("SGE_ROOT", "RTLIB_SCHEDULER", "RTLIB_SUBMIT_FLAGS"):
         monkeypatch.delenv(name, raising=False)
-    others = [own for own in folders if not list(Path(own).glob("[qb]sub"))]
+    others = [folder for folder in folders if not list(Path(folder).glob("[qb]sub"))]
 
     def install(kind, *fates):
         scheduler = StandIn(tmp_path / "scheduler", kind)
@@ -144,7 +144,9 @@ def test_a_killed_job_is_retried_with_more_resources(tmp_path, install):
     shutil.copytree(PROFILE, tmp_path / "my profile")
     output = execute([*RUN, "--profile", "my profile", "--directory", study], tmp_path)
     pattern = r"mem=(\d+)mb -l walltime=00:(\d+)"
-    first, second = (re.search(pattern, " ".join(own)).groups() for own in scheduler.submitted())
+    first, second = (
+        re.search(pattern, " ".join(words)).groups() for words in scheduler.submitted()
+    )
     assert [int(amount) for amount in second] == [2 * int(amount) for amount in first]
     assert read_tsv(study / "results/thresholds.tsv")
     # Only the node saw what the job printed.

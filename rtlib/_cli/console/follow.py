@@ -32,7 +32,9 @@ _LOCKED_OUT = ("LockException", "IncompleteFilesException")
 
 def follow(workflow: Any, plan: Plan, logger: logging.Logger) -> None:
     """Shorten Snakemake's log on the screen, and end a real run with its summary."""
-    stream = next((own for own in logger.handlers if own.name == "DefaultStreamHandler"), None)
+    stream = next(
+        (handler for handler in logger.handlers if handler.name == "DefaultStreamHandler"), None
+    )
     if stream and stream.formatter and not workflow.output_settings.verbose:
         stream.setFormatter(Shortened(stream.formatter))
     # First, so that it can take the screen before Snakemake's banner gets there.
@@ -79,7 +81,7 @@ def _hasten_exit() -> None:
 class _Run:
     def __init__(self, workflow: Any, plan: Plan, stream: logging.Handler | None) -> None:
         self._workflow, self._plan = workflow, plan
-        self._jobs = Jobs({label: own.name for label, own in plan.contrasts.items()})
+        self._jobs = Jobs({label: contrast.name for label, contrast in plan.contrasts.items()})
         self._logs: list[str] = workflow.logger_manager.get_logfile()
         self._errors: list[str] = []
         self._said: set[str] = set()

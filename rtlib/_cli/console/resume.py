@@ -104,7 +104,9 @@ class Locks:
         for path in self._state.glob("rtlib/run-*.json"):
             with suppress(OSError, ValueError, TypeError):
                 holders.append(_Holder(**json.loads(path.read_bytes())))
-        return [own for own in holders if own.locks and own.locks.items() <= present.items()]
+        return [
+            holder for holder in holders if holder.locks and holder.locks.items() <= present.items()
+        ]
 
     def _sign_of_life(self, holder: _Holder) -> str:
         if (holder.host, holder.process_table) != (socket.gethostname(), _process_table()):
@@ -168,4 +170,6 @@ def _is_running(holder: _Holder) -> bool:
 
 def _processes_of(token: str) -> list[int]:
     processes = psutil.process_iter(["environ"], ad_value={})
-    return [own.pid for own in processes if own.info["environ"].get(_RUN_VARIABLE) == token]
+    return [
+        process.pid for process in processes if process.info["environ"].get(_RUN_VARIABLE) == token
+    ]

@@ -34,7 +34,7 @@ def warning_lines(warnings: Iterable[tuple[str, str]]) -> Iterator[str]:
     names: dict[str, dict[str, None]] = {}
     for name, text in warnings:
         names.setdefault(text, {})[name] = None
-    return (f"{', '.join(own)}: WARNING: {text}" for text, own in names.items())
+    return (f"{', '.join(sharing)}: WARNING: {text}" for text, sharing in names.items())
 
 
 def report_line(page: str) -> str:

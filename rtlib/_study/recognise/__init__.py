@@ -32,7 +32,7 @@ def _layout(folder: str, paths: list[str], notes: list[str]) -> Layout:
     if strays:
         notes.append(
             "Left out, as group results or as fitting no subject's layout: "
-            f"{listing(dict.fromkeys(own.place for own in strays), 4)}."
+            f"{listing(dict.fromkeys(stray.place for stray in strays), 4)}."
         )
     drafts += drafts_of(join_groups(series, notes), notes)
     return Layout(offers_of(drafts, notes), list(dict.fromkeys(notes)))

@@ -43,11 +43,11 @@ class _Map:
 def drafts_of(found: Sequence[Series], notes: list[str]) -> list[Draft]:
     drafts = []
     for series in found:
-        maps = _named([own for member in series.members for own in _maps(member, notes)])
+        maps = _named([effect for member in series.members for effect in _maps(member, notes)])
         for contrast in _by_contrast(maps):
             for session in _by_session(contrast, notes):
                 drafts.append(_draft(series, session, notes))
-    drafts.sort(key=lambda own: natural_key(str(own.source).partition("[")[0]))
+    drafts.sort(key=lambda draft: natural_key(str(draft.source).partition("[")[0]))
     return without_superseded(drafts, notes)
 
 
@@ -77,58 +77,60 @@ def _maps(member: Member, notes: list[str]) -> Iterator[_Map]:
 
 def _named(maps: list[_Map]) -> list[_Map]:
     """Normalising wipes SPM's name, which the original still has. Some names hold the ID."""
-    names = {own.slot: own for own in maps if own.name}
-    maps = [replace(names.get(own.slot, own), member=own.member) for own in maps]
+    names = {effect.slot: effect for effect in maps if effect.name}
+    maps = [replace(names.get(effect.slot, effect), member=effect.member) for effect in maps]
 
-    def without_id(text: str | None, own: _Map) -> str | None:
-        word = rf"(?<![^\W_])(sub-?)?{re.escape(own.member.subject)}(?![^\W_])"
+    def without_id(text: str | None, effect: _Map) -> str | None:
+        word = rf"(?<![^\W_])(sub-?)?{re.escape(effect.member.subject)}(?![^\W_])"
         return text and re.sub(word, "", text).strip(" _-")
 
-    if not all(without_id(own.name, own) != own.name for own in maps if own.name):
+    if not all(without_id(effect.name, effect) != effect.name for effect in maps if effect.name):
         return maps
     return [
-        replace(own, name=without_id(own.name, own), title=without_id(own.title, own))
-        for own in maps
+        replace(
+            effect, name=without_id(effect.name, effect), title=without_id(effect.title, effect)
+        )
+        for effect in maps
     ]
 
 
 def _by_contrast(maps: list[_Map]) -> list[list[_Map]]:
     classes: dict[str, str] = {}
-    for name in dict.fromkeys(own.name for own in maps if own.name):
+    for name in dict.fromkeys(effect.name for effect in maps if effect.name):
         classes[name] = next((seen for seen in classes.values() if same_contrast(seen, name)), name)
     of_number: dict[tuple[str, ...], set[str]] = defaultdict(set)
-    for own in maps:
-        of_number[own.member.number] |= {classes[own.name]} if own.name else set()
+    for effect in maps:
+        of_number[effect.member.number] |= {classes[effect.name]} if effect.name else set()
     contrasts = defaultdict(list)
-    for own in sorted(maps, key=lambda own: natural_key(" ".join(own.member.number))):
+    for effect in sorted(maps, key=lambda effect: natural_key(" ".join(effect.member.number))):
         # A map without a name belongs with its number, if that always means one contrast.
-        usual = of_number[own.member.number]
-        key = classes[own.name] if own.name else min(usual) if len(usual) == 1 else None
+        usual = of_number[effect.member.number]
+        key = classes[effect.name] if effect.name else min(usual) if len(usual) == 1 else None
         # In a .gfeat folder, the second number is that of the contrast across runs.
-        inner = own.member.number[1:] if ".gfeat/" in own.member.pattern else ()
-        contrasts[key or own.member.number, inner].append(own)
+        inner = effect.member.number[1:] if ".gfeat/" in effect.member.pattern else ()
+        contrasts[key or effect.member.number, inner].append(effect)
     return [part for contrast in contrasts.values() for part in _told_apart(contrast)]
 
 
 def _told_apart(maps: list[_Map]) -> list[list[_Map]]:
     """One model may have a name twice, or "faces - Session 1" beside "faces - Session 2"."""
-    if len({own.slot for own in maps}) == len({own.occasion for own in maps}):
+    if len({effect.slot for effect in maps}) == len({effect.occasion for effect in maps}):
         return [maps]
     slots: dict[object, list[object]] = defaultdict(list)
     parts = defaultdict(list)
-    for own in maps:
-        earlier = slots[own.occasion, own.title]
-        earlier += [own.slot] * (own.slot not in earlier)
-        parts[own.title, earlier.index(own.slot)].append(own)
+    for effect in maps:
+        earlier = slots[effect.occasion, effect.title]
+        earlier += [effect.slot] * (effect.slot not in earlier)
+        parts[effect.title, earlier.index(effect.slot)].append(effect)
     return list(parts.values())
 
 
 def _by_session(maps: list[_Map], notes: list[str]) -> list[list[_Map]]:
     """Sessions may be before and after a treatment, so they are never averaged unasked."""
     sessions = defaultdict(list)
-    for own in maps:
-        sessions[own.member.session].append(own)
-    visits = {(own.member.subject, own.member.session) for own in maps}
+    for effect in maps:
+        sessions[effect.member.session].append(effect)
+    visits = {(effect.member.subject, effect.member.session) for effect in maps}
     once_each = len(visits) == len({subject for subject, _ in visits})
     if once_each and all(any(map(is_date, session)) for session in sessions):
         return [maps]
@@ -141,18 +143,20 @@ def _by_session(maps: list[_Map], notes: list[str]) -> list[list[_Map]]:
 
 
 def _draft(series: Series, maps: list[_Map], notes: list[str]) -> Draft:
-    version = best_version([own.member for own in maps], notes)
-    formats = Counter(os.path.splitext(own.member.file.path)[1] for own in maps)
-    maps = sorted(maps, key=lambda own: formats[os.path.splitext(own.member.file.path)[1]])
+    version = best_version([effect.member for effect in maps], notes)
+    formats = Counter(os.path.splitext(effect.member.file.path)[1] for effect in maps)
+    maps = sorted(maps, key=lambda effect: formats[os.path.splitext(effect.member.file.path)[1]])
     # Of a map that is there in two formats, the commoner.
-    maps = list({own.slot: own for own in maps if own.member.file.version == version}.values())
+    maps = list(
+        {effect.slot: effect for effect in maps if effect.member.file.version == version}.values()
+    )
     files = defaultdict(list)
-    for own in maps:
-        files[own.member.subject].append(with_selector(own.member.file.path, own.selector))
-    pattern = _common_pattern([own.member.pattern for own in maps])
-    titles = Counter(own.title for own in maps if own.title)
+    for effect in maps:
+        files[effect.member.subject].append(with_selector(effect.member.file.path, effect.selector))
+    pattern = _common_pattern([effect.member.pattern for effect in maps])
+    titles = Counter(effect.title for effect in maps if effect.title)
     title = titles.most_common(1)[0][0] if titles else None
-    renumbered = len({own.member.number for own in maps}) > 1
+    renumbered = len({effect.member.number for effect in maps}) > 1
     return Draft(
         name=_name(maps[0].member, title, renumbered),
         maps=dict(files),
@@ -160,7 +164,7 @@ def _draft(series: Series, maps: list[_Map], notes: list[str]) -> Draft:
         title=title,
         by_title=renumbered,
         groups=series.groups,
-        doubt=registration_doubt([own.member.file for own in maps]),
+        doubt=registration_doubt([effect.member.file for effect in maps]),
     )
 
 
@@ -186,10 +190,10 @@ def _name(member: Member, title: str | None, renumbered: bool) -> str:
 def _common_pattern(patterns: list[str]) -> str:
     """With `*` for each number or name in which they differ."""
     names = []
-    for own in zip(*(pattern.split("/") for pattern in set(patterns)), strict=False):
-        pieces = [re.split(r"(\d+)", name) for name in own]
+    for variants in zip(*(pattern.split("/") for pattern in set(patterns)), strict=False):
+        pieces = [re.split(r"(\d+)", name) for name in variants]
         if len({tuple(name[::2]) for name in pieces}) > 1:
-            pieces = [re.split(r"([-_.]|\{subject\})", name) for name in own]
+            pieces = [re.split(r"([-_.]|\{subject\})", name) for name in variants]
         if len(set(map(len, pieces))) > 1:
             names.append("*")
         else:

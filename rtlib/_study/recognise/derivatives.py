@@ -31,18 +31,20 @@ def _name(entities: Mapping[str, str | None]) -> str:
 def bids_drafts(folder: str, paths: Sequence[str], notes: list[str]) -> list[Draft]:
     scan.cache_clear()
     present, roots = set(paths), defaultdict(list)
-    for path, own in scan(folder):
-        if _is_effect(path, own, present):
-            roots[_root(folder, path)].append((os.path.normpath(path), own))
-    subjects = {os.path.basename(root): {own["sub"] for _, own in roots[root]} for root in roots}
+    for path, entities in scan(folder):
+        if _is_effect(path, entities, present):
+            roots[_root(folder, path)].append((os.path.normpath(path), entities))
+    subjects = {
+        os.path.basename(root): {entities["sub"] for _, entities in roots[root]} for root in roots
+    }
     if len(subjects) == len(roots) and are_groups(subjects):
         ids, groups = enrol(subjects, notes)
         effects = [
-            (path, own | {"sub": ids[os.path.basename(root), own["sub"]]})
+            (path, entities | {"sub": ids[os.path.basename(root), entities["sub"]]})
             for root in roots
-            for path, own in roots[root]
+            for path, entities in roots[root]
         ]
-        return [replace(own, groups=groups) for own in _drafts(folder, effects, notes)]
+        return [replace(draft, groups=groups) for draft in _drafts(folder, effects, notes)]
     return [
         draft
         for root, effects in roots.items()
@@ -63,10 +65,12 @@ def _root(folder: str, path: str) -> str:
 
 
 def _drafts(root: str, effects: _Files, notes: list[str]) -> list[Draft]:
-    keys = sorted({key for _, own in scan(root) for key in own} - {"sub", "stat"})
+    keys = sorted({key for _, entities in scan(root) for key in entities} - {"sub", "stat"})
     sets: dict[object, _Files] = defaultdict(list)
-    for path, own in paired_hemispheres(effects):
-        sets[tuple(own.get(key) for key in keys if key not in _OF_A_RUN)].append((path, own))
+    for path, entities in paired_hemispheres(effects):
+        sets[tuple(entities.get(key) for key in keys if key not in _OF_A_RUN)].append(
+            (path, entities)
+        )
     chosen = [_whole_subjects(files) for files in sets.values()]
     wholes = [files[0][1] for files in chosen if len(files) > 2 and not _of_runs(files)]
     registered = [files[0][1] for files in chosen if not is_own_brain(files[0][1].get("space", ""))]
@@ -76,12 +80,15 @@ def _drafts(root: str, effects: _Files, notes: list[str]) -> list[Draft]:
         if _of_runs(files) and any(_combines(whole, first) for whole in wholes):
             continue
         if first not in registered and any(
-            _agree(own, first, "space", "res") for own in registered
+            _agree(other, first, "space", "res") for other in registered
         ):
             notes.append(f"Left out the maps in space-{first['space']}, which are unregistered.")
         else:
             drafts.append(_draft(root, files, keys))
-    if len(sessions := sorted({own["ses"] for _, own in effects if "ses" in own})) > 1:
+    if (
+        len(sessions := sorted({entities["ses"] for _, entities in effects if "ses" in entities}))
+        > 1
+    ):
         notes.append(
             f"Each session ({listing(sessions)}) has its own entry. To compare two, give one as "
             "`minus`. To combine them, remove `ses` and set `runs: average`."
@@ -90,7 +97,7 @@ def _drafts(root: str, effects: _Files, notes: list[str]) -> list[Draft]:
 
 
 def _of_runs(files: _Files) -> bool:
-    return any(key in own for _, own in files for key in _OF_A_RUN)
+    return any(key in entities for _, entities in files for key in _OF_A_RUN)
 
 
 def _whole_subjects(files: _Files) -> _Files:
@@ -112,13 +119,13 @@ def _combines(whole: Entities, run: Entities) -> bool:
 
 def _draft(root: str, files: _Files, keys: list[str]) -> Draft:
     maps = defaultdict(list)
-    for path, own in files:
-        maps[own["sub"]].append(path)
+    for path, entities in files:
+        maps[entities["sub"]].append(path)
     first = files[0][1]
     query = {
         key: first.get(key)
         for key in keys
-        if len({own.get(key) for _, own in files}) == 1
+        if len({entities.get(key) for _, entities in files}) == 1
         # A pair of hemispheres has lost this entity, which its files have.
         and (key != "hemi" or key in first)
     }

@@ -21,10 +21,10 @@ _LONGEST_NAME = 120
 
 
 def offers_of(drafts: Sequence[Draft], notes: list[str]) -> list[Offer]:
-    if lone := [own for own in drafts if len(own.maps) < 2]:
-        shown = (f"{own.title or own.name} ({min(own.maps)})" for own in lone)
+    if lone := [draft for draft in drafts if len(draft.maps) < 2]:
+        shown = (f"{draft.title or draft.name} ({min(draft.maps)})" for draft in lone)
         notes.append(f"Left out, since only one subject has it: {listing(shown, 4)}.")
-    offers = [_offer(own) for own in drafts if len(own.maps) > 1]
+    offers = [_offer(draft) for draft in drafts if len(draft.maps) > 1]
     _name(offers)
     return offers
 
@@ -46,7 +46,9 @@ def _offer(draft: Draft) -> Offer:
     if absent := {*(others or ()), *(draft.groups if len(names) > 1 else ())} - set(draft.maps):
         entry["exclude"] = sorted(absent, key=natural_key)
         remarks.append(f"Excluded, as lacking this map or no subject: {listing(entry['exclude'])}.")
-    with_variance = [subject for subject, own in draft.maps.items() if all(map(_has_variance, own))]
+    with_variance = [
+        subject for subject, paths in draft.maps.items() if all(map(_has_variance, paths))
+    ]
     if len(with_variance) == len(draft.maps):
         entry["variances"] = "auto"
     elif with_variance:
@@ -91,11 +93,13 @@ def _name(offers: Sequence[Offer]) -> None:
     words = [_words(offer.draft) for offer in offers]
     given: list[str | None] = [None] * len(offers)
     for place, (offer, name) in enumerate(zip(offers, names, strict=True)):
-        alike = [own for own, other in zip(words, names, strict=True) if other == name]
+        alike = [theirs for theirs, other in zip(words, names, strict=True) if other == name]
         if len(alike) > 1:
-            own = " ".join(word for word in words[place] if not all(word in one for one in alike))
+            distinct = " ".join(
+                word for word in words[place] if not all(word in one for one in alike)
+            )
             given[place] = f"{contrast_label(name)[:40]}{place + 1}"
-            name = f"{name[:70]} ({own[-45:]})" if own else name
+            name = f"{name[:70]} ({distinct[-45:]})" if distinct else name
         offer.entry["name"] = name
     names = [offer.entry["name"] for offer in offers]
     labels = contrast_labels(names, given)

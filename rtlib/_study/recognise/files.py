@@ -42,7 +42,7 @@ def visible_files(folder: str) -> list[str]:
         paths += [os.path.normpath(Path(place, name)) for name in sorted(names) if name[0] != "."]
         deep = os.path.relpath(place, folder).count(os.sep) >= _DEPTH
         kept = []
-        for name in [] if deep else sorted(own for own in folders if own[0] != "."):
+        for name in [] if deep else sorted(sub for sub in folders if sub[0] != "."):
             below = Path(place, name)
             if not below.is_symlink():
                 kept.append(name)
@@ -66,10 +66,10 @@ def set_aside(folder: str, paths: Sequence[str]) -> dict[str, str]:
 def first_level_files(paths: Sequence[str], beside_bids: bool) -> list[FirstLevelFile]:
     """Beside BIDS maps, a cope is a pipeline's working file. Any overlay is a last resort."""
     present = set(paths)
-    found = {own.path: own for path in paths if (own := _classify(path, present))}.values()
+    found = {file.path: file for path in paths if (file := _classify(path, present))}.values()
     if beside_bids:
-        return [own for own in found if own.tool == FEATURE]
-    return [own for own in found if own.tool != SURFACE] or list(found)
+        return [file for file in found if file.tool == FEATURE]
+    return [file for file in found if file.tool != SURFACE] or list(found)
 
 
 def _classify(path: str, present: set[str]) -> FirstLevelFile | None:
@@ -80,7 +80,7 @@ def _classify(path: str, present: set[str]) -> FirstLevelFile | None:
     paired = _paired(path, present)
     folder, name = os.path.split(paired)
     name = name.removeprefix(prefix)
-    tool = next((own for own, form in _NAMES.items() if re.fullmatch(form, name, re.I)), None)
+    tool = next((tool for tool, form in _NAMES.items() if re.fullmatch(form, name, re.I)), None)
     if tool is None or (tool not in (AFNI, FEATURE) and NO_EFFECT.search(name)):
         return None
     plain = os.path.join(folder, name)

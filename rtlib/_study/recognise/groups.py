@@ -32,20 +32,20 @@ def are_groups(subjects: Mapping[str, Collection[str]]) -> bool:
     if not _share_ids(subjects):
         return True
     # patients_pre and patients_post are the same people.
-    words = Counter(own for name in subjects for own in set(re.findall(r"[^\W_]+", name.lower())))
+    words = Counter(word for name in subjects for word in set(re.findall(r"[^\W_]+", name.lower())))
     shared = {word for word, count in words.items() if count > 1} - {"group", "grp"}
     return not shared and any(map(_PEOPLE.search, subjects))
 
 
 def _share_ids(subjects: Mapping[str, Collection[str]]) -> bool:
-    ids = [own for held in subjects.values() for own in set(map(loose_id, held))]
+    ids = [subject for held in subjects.values() for subject in set(map(loose_id, held))]
     return len(set(ids)) < len(ids)
 
 
 def compared(groups: Mapping[str, str]) -> list[str]:
     """The groups' names, with the controls last."""
     names = set(groups.values())
-    return sorted(names, key=lambda own: (bool(_REFERENCE.search(own)), natural_key(own)))
+    return sorted(names, key=lambda name: (bool(_REFERENCE.search(name)), natural_key(name)))
 
 
 def join_groups(found: list[Series], notes: list[str]) -> list[Series]:
@@ -56,17 +56,19 @@ def join_groups(found: list[Series], notes: list[str]) -> list[Series]:
         for name in sorted(spans(f"{above}/{below.partition('/')[0]}".replace("\0", "/"))):
             siblings[replace_word(series.template, name, "*")][name] = series
     joined, left = [], {series.template: series for series in found}
-    for template in sorted(siblings, key=lambda own: (-len(siblings[own]), len(own))):
-        parts = {name: own for name, own in siblings[template].items() if own.template in left}
-        if are_groups({name: own.subjects for name, own in parts.items()}):
+    for template in sorted(siblings, key=lambda shared: (-len(siblings[shared]), len(shared))):
+        parts = {
+            name: series for name, series in siblings[template].items() if series.template in left
+        }
+        if are_groups({name: series.subjects for name, series in parts.items()}):
             joined.append(_join(template, parts, notes))
-            for own in parts.values():
-                del left[own.template]
+            for series in parts.values():
+                del left[series.template]
     return [*joined, *left.values()]
 
 
 def _join(template: str, parts: dict[str, Series], notes: list[str]) -> Series:
-    ids, groups = enrol({name: own.subjects for name, own in parts.items()}, notes)
+    ids, groups = enrol({name: series.subjects for name, series in parts.items()}, notes)
     members = [
         replace(member, subject=ids[name, member.subject])
         for name, series in parts.items()
@@ -81,11 +83,11 @@ def enrol(
     """An ID for each subject of each folder, and by those IDs the groups to compare, if any."""
     clash = _share_ids(subjects)
     ids = {
-        (name, own): f"{name}-{own}" if clash else own
+        (name, subject): f"{name}-{subject}" if clash else subject
         for name in subjects
-        for own in subjects[name]
+        for subject in subjects[name]
     }
-    groups = {own: name for (name, _), own in ids.items()}
+    groups = {subject: name for (name, _), subject in ids.items()}
     names = listing(compared(groups))
     if all(map(_BATCH.fullmatch, subjects)):
         notes.append(f"{names} hold different subjects, who are analysed together.")

@@ -71,7 +71,7 @@ class _Path:
         self.shape = tuple((kind, "" if kind else text) for kind, text in self._parts)
 
     def _texts(self, kind: str | None) -> tuple[str, ...]:
-        return tuple(text for own, text in self._parts if own == kind)
+        return tuple(text for its_kind, text in self._parts if its_kind == kind)
 
     def candidates(self) -> set[str]:
         found = {span for text in self._texts(None) for span in spans(text) if _likeness(span)}
@@ -163,8 +163,10 @@ def find_series(
     found: list[Series] = []
     taken: set[FirstLevelFile] = set()
     unsound = set(_unsound(readings))
-    for template in sorted(readings, key=lambda own: _rank(readings[own]), reverse=True):
-        free = {name: own for name, own in readings[template].items() if own[0].file not in taken}
+    for template in sorted(readings, key=lambda template: _rank(readings[template]), reverse=True):
+        free = {
+            name: paths for name, paths in readings[template].items() if paths[0].file not in taken
+        }
         if template in unsound or len(free) < 2:
             continue
         taken |= {path.file for paths in free.values() for path in paths}
@@ -217,13 +219,13 @@ def _unsound(readings: dict[str, dict[str, list[_Path]]]) -> Iterator[str]:
 
 def _of_groups(series: Series, found: list[Series]) -> bool:
     """Whether its "subjects" are folders of group results, named after their contrasts."""
-    others = [own for own in found if own is not series]
-    if any(series.subjects & own.subjects for own in others) or _typical_likeness(series) > 1:
+    others = [other for other in found if other is not series]
+    if any(series.subjects & other.subjects for other in others) or _typical_likeness(series) > 1:
         return False
     above = series.template.partition(SUBJECT)[0]
     if _typical_likeness(series) < 1:
         return bool(_SECOND_LEVEL.search(above)) or any(
-            _typical_likeness(own) >= 1 for own in others
+            _typical_likeness(other) >= 1 for other in others
         )
     return _among_results(series) and not all(map(_among_results, others))
 
@@ -235,7 +237,7 @@ def _among_results(series: Series) -> bool:
 
 def _typical_likeness(series: Series) -> float:
     labelled = f"sub-{SUBJECT}" in series.members[0].pattern
-    return median_high(_likeness("sub-" * labelled + own) for own in series.subjects)
+    return median_high(_likeness("sub-" * labelled + subject) for subject in series.subjects)
 
 
 def _alike(names: set[str]) -> set[str]:

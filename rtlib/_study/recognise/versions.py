@@ -62,8 +62,8 @@ def _needs_moving(file: FirstLevelFile) -> bool:
 
 def without_superseded(drafts: list[Draft], notes: list[str]) -> list[Draft]:
     """A subject's .gfeat folder has combined the runs in the .feat folders."""
-    combined = [own for own in drafts if ".gfeat/" in str(own.source) and len(own.maps) > 2]
-    kept = [own for own in drafts if not any(_combines(whole, own) for whole in combined)]
+    combined = [draft for draft in drafts if ".gfeat/" in str(draft.source) and len(draft.maps) > 2]
+    kept = [draft for draft in drafts if not any(_combines(whole, draft) for whole in combined)]
     if len(kept) < len(drafts):
         notes.append("Took the subjects' .gfeat folders, not the .feat folders of their runs.")
     return kept
@@ -74,11 +74,13 @@ def _combines(whole: Draft, part: Draft) -> bool:
     if ".gfeat/" in source or ".feat/" not in source or not whole.maps.keys() & part.maps.keys():
         return False
     same = whole.title == part.title if whole.title and part.title else whole.name == part.name
-    own, other = (
+    of_part, of_whole = (
         set(re.findall(r"[^\W\d_]+", os.path.basename(re.split(r"\.g?feat/", str(one.source))[0])))
         for one in (part, whole)
     )
     # houses_run1.feat is no part of faces.gfeat, while run1.feat may be part of anything.
     neutral = {"run", "sub", "subject", "task", "level", "first", "second", "fixed", "ffx", "fe"}
-    own, other = ({word.lower() for word in words} - neutral for words in (own, other))
-    return same and (bool(part.doubt) or not own or not other or bool(own & other))
+    of_part, of_whole = (
+        {word.lower() for word in words} - neutral for words in (of_part, of_whole)
+    )
+    return same and (bool(part.doubt) or not of_part or not of_whole or bool(of_part & of_whole))
