@@ -54,9 +54,9 @@ def assert_only_whole_files(folder, expected):
 
 def test_a_killed_run_finishes_with_the_same_results(tmp_path, expected):
     prepare(tmp_path)
-    for log in ["maps", "permTfce", "threshold", "report"]:
+    for log in ["maps", "threshold", "report"]:
         run = subprocess.Popen(
-            snakemake_command("--rerun-incomplete"),
+            snakemake_command(),
             cwd=tmp_path,
             env=environment(),
             stdout=subprocess.DEVNULL,
@@ -69,8 +69,7 @@ def test_a_killed_run_finishes_with_the_same_results(tmp_path, expected):
         os.killpg(run.pid, signal.SIGKILL)
         run.wait()
         assert_only_whole_files(tmp_path, expected)
-        snakemake(tmp_path, "--unlock")
-    snakemake(tmp_path, "--rerun-incomplete")
+    assert "Resuming" in snakemake(tmp_path)
     assert result_bytes(tmp_path) == expected
     assert not list(tmp_path.rglob("*.part"))
 

@@ -1,7 +1,7 @@
 """How a run ends on the screen: with its results, or with why there are none."""
 
 import os
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from rtlib._cli.console.jobs import Jobs, StartedJob
 from rtlib._cli.console.shorten import shorten
@@ -14,16 +14,17 @@ from rtlib._workflow.plan import Plan
 _LAST_WORDS = 10
 
 
-def success(plan: Plan, jobs: Jobs, rules: Collection[str]) -> list[str]:
-    """`rules` are those that the targets depend on, so their outputs are now up to date."""
-    if "summary" not in rules:
-        lines = list(warning_lines(_warnings(jobs)))
-    else:
+def success(plan: Plan, jobs: Jobs, targets: set[str]) -> list[str]:
+    """`targets` are now up to date, as are the outputs of the `jobs`."""
+    current = targets | {job.rule for job in jobs}
+    lines = list(warning_lines(_warnings(jobs)))
+    if current & {"all", "default", "index", "summary", plan.path("index")}:
         try:
             lines = summary(plan.config.output, _current_digests(plan), _warnings(jobs))
         except (InputError, OSError) as error:
             lines = [f"No summary: {error}", report_line(plan.path("index"))]
-    return [*lines, report_line(plan.path("paper"))] if "paper_page" in rules else lines
+    paper = current & {"paper", "paper_page", plan.path("paper")}
+    return [*lines, report_line(plan.path("paper"))] if paper else lines
 
 
 def _current_digests(plan: Plan) -> list[Digest]:

@@ -38,10 +38,10 @@ class Jobs:
     def __init__(self, names: Mapping[str, str]) -> None:
         """`names` holds the name of each contrast's label."""
         self._names = names
-        self._jobs: dict[int, StartedJob] = {}
+        self.by_id: dict[int, StartedJob] = {}
 
     def __iter__(self) -> Iterator[StartedJob]:
-        return iter(self._jobs.values())
+        return iter(self.by_id.values())
 
     def in_state(self, state: str) -> list[StartedJob]:
         return [job for job in self if job.state == state]
@@ -50,19 +50,19 @@ class Jobs:
         log = next(iter(event.log), "")
         contrast = self._names.get(event.wildcards.get("label"), "")
         method = event.wildcards.get("method", "")
-        self._jobs[event.jobid] = StartedJob(event.rule_name, contrast, method, log, _written(log))
+        self.by_id[event.jobid] = StartedJob(event.rule_name, contrast, method, log, _written(log))
 
     def finish(self, event: Any) -> None:
-        if job := self._jobs.get(event.job_id):
+        if job := self.by_id.get(event.job_id):
             job.state = "finished"
 
     def fail(self, event: Any) -> None:
-        if job := self._jobs.get(event.jobid):
+        if job := self.by_id.get(event.jobid):
             job.state, job.complaint = "failed", event.rule_msg or ""
 
     def fail_group(self, event: Any) -> None:
         for member in event.job_error_info:
-            if job := self._jobs.get(member["jobid"]):
+            if job := self.by_id.get(member["jobid"]):
                 job.scheduler_logs = list(map(str, event.aux_logs))
 
 
