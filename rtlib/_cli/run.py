@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import runpy
+import sys
 
 from rtlib._cli.config_file import CONFIG
 from rtlib._cli.console import screen
@@ -32,26 +34,15 @@ def run_workflow(flags: list[str]) -> int:
             for before, flag in zip(["", *flags], flags, strict=False)
         ]
         flags = [flag.replace(f"profile={seen.profile}", f"profile={shipped}") for flag in flags]
-    defaults = (
-        [] if seen.cores or seen.profile or os.getenv("SNAKEMAKE_PROFILE") else ["--cores", "all"]
-    )
+    if not (seen.cores or seen.profile or os.getenv("SNAKEMAKE_PROFILE")):
+        flags = ["--cores", "all", *flags]
+    flags = ["--snakefile", str(project_file("Snakefile")), "--rerun-incomplete", *flags]
     if "--verbose" in flags:
         # The first is rtlib's. A second reaches Snakemake, and turns on its debugging output.
-        flags = flags.copy()
         flags.remove("--verbose")
     else:
         screen.prefer_brief()
-    return _snakemake([*defaults, "--rerun-incomplete", *flags])
-
-
-def _snakemake(flags: list[str]) -> int:
-    """In this process, so that signals reach Snakemake and nothing is imported twice."""
-    from snakemake.cli import main
-
-    try:
-        main(["--snakefile", str(project_file("Snakefile")), *flags])
-    except SystemExit as stop:
-        if isinstance(stop.code, str):
-            raise InputError(stop.code) from None
-        return stop.code or 0
+    # In this process, so that signals reach Snakemake and nothing is imported twice.
+    sys.argv = ["snakemake", *flags]
+    runpy.run_module("snakemake", run_name="__main__")
     return 0
