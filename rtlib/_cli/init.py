@@ -36,25 +36,29 @@ def init_study(arguments: argparse.Namespace) -> int:
     # Paths within the study's own folder are relative, so that it can be moved.
     inside = Path(source).is_relative_to(directory) and os.path.isdir(directory)
     with chdir(directory if inside else "."):
-        layout = recognise(os.path.relpath(source) if inside else source)
-        accepted, refused = try_offers(layout.offers)
+        offers, notes = recognise(os.path.relpath(source) if inside else source)
+        try_offers(offers)
+    accepted = [offer for offer in offers if not offer.refusal]
+    refused = [offer for offer in offers if offer.refusal]
 
-    reasons = [f"{_title(offer)} is left out. {offer.remarks[-1]}" for offer in refused]
+    reasons = [f"{_title(offer)} is left out. {offer.refusal}" for offer in refused]
+    if reasons[_REFUSALS_SHOWN:]:
+        reasons[_REFUSALS_SHOWN:] = [f"{len(reasons) - _REFUSALS_SHOWN} more are left out."]
     if refused and not accepted:
         advice = "Nothing was written. `rtlib init` in an empty folder gives a config to edit."
-        raise InputError(_lines([*_first(reasons), *layout.notes, advice]))
+        raise InputError(_lines([*reasons, *notes, advice]))
     if arguments.first_level and not accepted:
         nothing = (
             f"Found no con_*, cope*, stats.*+tlrc, *_stat-effect_statmap or surface files of two "
             f"or more subjects in {arguments.first_level}. Leave out --from and write the pattern "
             "by hand."
         )
-        raise InputError(_lines([nothing, *layout.notes]))
+        raise InputError(_lines([nothing, *notes]))
 
     tables = write_groups([*accepted, *refused], directory)
     text = project_file(CONFIG).read_text("utf-8")
     if accepted:
-        block = _comment(layout.notes) + "contrasts:\n" + "".join(map(_entry_text, accepted))
+        block = _comment(notes) + "contrasts:\n" + "".join(map(_entry_text, accepted))
         block += "".join(_entry_text(offer, prefix="  # ") for offer in refused)
         text = re.sub(r"(?m)^contrasts:\n(?: .*\n)+", lambda _: block, text)
     write_bytes(target, text.encode())
@@ -64,18 +68,13 @@ def init_study(arguments: argparse.Namespace) -> int:
     for offer in accepted:
         lines += [f"  {_title(offer)}", *(f"    {remark}" for remark in offer.remarks)]
     lines += [f"Wrote {table} there, with each subject's group." for table in tables]
-    lines += [*_first(reasons), *layout.notes]
+    lines += [*reasons, *notes]
     print(_lines([*lines, "Edit it, then run `rtlib check` and `rtlib run` there."]))
     return 0
 
 
 def _lines(texts: list[str]) -> str:
     return "\n".join(map(printable, texts))
-
-
-def _first(reasons: list[str]) -> list[str]:
-    more = len(reasons) - _REFUSALS_SHOWN
-    return reasons[:_REFUSALS_SHOWN] + [f"{more} more are left out."] * (more > 0)
 
 
 def _title(offer: "Offer") -> str:
@@ -115,4 +114,4 @@ def _entry_text(offer: "Offer", prefix: str = "  ") -> str:
     text = yaml.dump(
         [offer.entry], Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**9
     )
-    return _comment(offer.remarks, "  ") + textwrap.indent(text, prefix)
+    return _comment([*offer.remarks, offer.refusal], "  ") + textwrap.indent(text, prefix)

@@ -16,20 +16,14 @@ from rtlib._study.recognise.records import Offer
 from rtlib._workflow.checks import check_contrasts
 
 
-def try_offers(offers: Sequence[Offer]) -> tuple[list[Offer], list[Offer]]:
-    """Those that pass, and those that do not, whose last remark says why."""
-    sound = [offer for offer in offers if not offer.draft.doubt]
-    causes = {id(offer): offer.draft.doubt for offer in offers if offer.draft.doubt}
+def try_offers(offers: Sequence[Offer]) -> None:
+    """Mend each offer, add its warnings, or give it a `refusal`."""
+    sound = [offer for offer in offers if not offer.refusal]
     for offer, (problems, warnings) in zip(sound, _verdicts(sound), strict=True):
         if problems and (mended := _mend(offer, problems)) is not None:
             problems, warnings = [], mended
-        if problems:
-            causes[id(offer)] = " ".join(problems[:2])
+        offer.refusal = " ".join(problems[:2])
         offer.remarks += [f"WARNING: {text}" for text in warnings]
-    refused = [offer for offer in offers if id(offer) in causes]
-    for offer in refused:
-        offer.remarks.append(causes[id(offer)])
-    return [offer for offer in offers if id(offer) not in causes], refused
 
 
 def _mend(offer: Offer, problems: list[str]) -> list[str] | None:

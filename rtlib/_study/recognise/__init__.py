@@ -10,22 +10,22 @@ from rtlib._study.recognise.derivatives import bids_drafts
 from rtlib._study.recognise.entries import offers_of
 from rtlib._study.recognise.files import first_level_files, set_aside, visible_files
 from rtlib._study.recognise.groups import join_groups
-from rtlib._study.recognise.records import Layout
+from rtlib._study.recognise.records import Offer
 from rtlib._study.recognise.subjects import find_series
 
 
-def recognise(folder: str) -> Layout:
-    """The offers' paths start as `folder` does."""
+def recognise(folder: str) -> tuple[list[Offer], list[str]]:
+    """The offers, whose paths start as `folder` does, and notes on what was chosen."""
     paths = visible_files(folder)
     if aside := set_aside(folder, paths):
         note = f"Left out folders named {listing(dict.fromkeys(aside.values()))}."
-        layout = _layout(folder, [path for path in paths if path not in aside], [note])
-        if layout.offers:
-            return layout
+        offers, notes = _layout(folder, [path for path in paths if path not in aside], [note])
+        if offers:
+            return offers, notes
     return _layout(folder, paths, [])
 
 
-def _layout(folder: str, paths: list[str], notes: list[str]) -> Layout:
+def _layout(folder: str, paths: list[str], notes: list[str]) -> tuple[list[Offer], list[str]]:
     drafts = bids_drafts(folder, paths, notes)
     files = first_level_files(paths, beside_bids=bool(drafts))
     series, strays = find_series(folder, files)
@@ -35,4 +35,4 @@ def _layout(folder: str, paths: list[str], notes: list[str]) -> Layout:
             f"{listing(dict.fromkeys(stray.place for stray in strays), 4)}."
         )
     drafts += drafts_of(join_groups(series, notes), notes)
-    return Layout(offers_of(drafts, notes), list(dict.fromkeys(notes)))
+    return offers_of(drafts, notes), list(dict.fromkeys(notes))

@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from rtlib._errors import InputError
 from rtlib._files.formats import HEMI, with_selector
@@ -21,37 +21,18 @@ _SPM_TITLE = re.compile(r"(?:SPM contrast - |Contrast )\d+: (.+)")
 _SPM_ADDITION = re.compile(r"( - All Sessions)?( ?- ?conv ?\([\d., ]*\)?)*\s*$")
 
 
-@dataclass(frozen=True)
-class _Map:
-    """`name` is for comparing. `title` keeps an ending such as "Session 1"."""
-
-    member: Member
-    selector: str | None
-    name: str | None
-    title: str | None
-
-    @property
-    def occasion(self) -> tuple[object, ...]:
-        return self.member.subject, self.member.session, self.member.run
-
-    @property
-    def slot(self) -> tuple[object, ...]:
-        """What the versions of one map share."""
-        return *self.occasion, self.member.number, self.selector
-
-
 def drafts_of(found: Sequence[Series], notes: list[str]) -> list[Draft]:
     drafts = []
     for series in found:
         maps = _named([effect for member in series.members for effect in _maps(member, notes)])
         for contrast in _by_contrast(maps):
-            for session in _by_session(contrast, notes):
-                drafts.append(_draft(series, session, notes))
+            drafts += [_draft(series, session, notes) for session in _by_session(contrast, notes)]
     drafts.sort(key=lambda draft: natural_key(str(draft.source).partition("[")[0]))
     return without_superseded(drafts, notes)
 
 
-def _maps(member: Member, notes: list[str]) -> Iterator[_Map]:
+def _maps(member: Member, notes: list[str]) -> Iterator[Member]:
+    """One for each effect that the file holds."""
     try:
         image = open_image(member.file.path)
     except InputError as error:
@@ -59,78 +40,73 @@ def _maps(member: Member, notes: list[str]) -> Iterator[_Map]:
         if member.file.tool == AFNI:
             notes.append(str(error))
         else:
-            yield _Map(member, None, None, None)
+            yield member
         return
     if member.file.tool != AFNI and len(image.volumes) == 1:
         name, spm = contrast_name(image), _SPM_TITLE.match(image.description)
         if image.volumes[0].kind in (None, "t", "z"):
-            yield _Map(member, None, name, _SPM_ADDITION.sub("", spm[1]) if spm else name)
+            yield replace(member, name=name, title=_SPM_ADDITION.sub("", spm[1]) if spm else name)
         return
     for label in (volume.label for volume in image.volumes if not volume.kind):
         if member.file.tool == AFNI:
             if label.endswith("_Coef") and not re.match(r"Run#\d+Pol#", label):
                 title = label.removesuffix("_Coef").removesuffix("#0")
-                yield _Map(member, label, title, title)
+                yield replace(member, selector=label, name=title, title=title)
         elif label and not NO_EFFECT.search(label):
-            yield _Map(member, label, label, label)
+            yield replace(member, selector=label, name=label, title=label)
 
 
-def _named(maps: list[_Map]) -> list[_Map]:
+def _named(maps: list[Member]) -> list[Member]:
     """Normalising wipes SPM's name, which the original still has. Some names hold the ID."""
-    names = {effect.slot: effect for effect in maps if effect.name}
-    maps = [replace(names.get(effect.slot, effect), member=effect.member) for effect in maps]
-
-    def without_id(text: str | None, effect: _Map) -> str | None:
-        word = rf"(?<![^\W_])(sub-?)?{re.escape(effect.member.subject)}(?![^\W_])"
-        return text and re.sub(word, "", text).strip(" _-")
-
-    if not all(without_id(effect.name, effect) != effect.name for effect in maps if effect.name):
-        return maps
-    return [
-        replace(
-            effect, name=without_id(effect.name, effect), title=without_id(effect.title, effect)
-        )
-        for effect in maps
-    ]
+    names = {effect.slot: (effect.name, effect.title) for effect in maps if effect.name}
+    named, without_id = [], []
+    for effect in maps:
+        texts = names.get(effect.slot, (None, None))
+        word = rf"(?<![^\W_])(sub-?)?{re.escape(effect.subject)}(?![^\W_])"
+        name, title = (text and re.sub(word, "", text).strip(" _-") for text in texts)
+        named.append(replace(effect, name=texts[0], title=texts[1]))
+        without_id.append(replace(effect, name=name, title=title))
+    pairs = zip(named, without_id, strict=True)
+    return without_id if all(old.name != new.name for old, new in pairs if old.name) else named
 
 
-def _by_contrast(maps: list[_Map]) -> list[list[_Map]]:
+def _by_contrast(maps: list[Member]) -> list[list[Member]]:
     classes: dict[str, str] = {}
     for name in dict.fromkeys(effect.name for effect in maps if effect.name):
         classes[name] = next((seen for seen in classes.values() if same_contrast(seen, name)), name)
     of_number: dict[tuple[str, ...], set[str]] = defaultdict(set)
     for effect in maps:
-        of_number[effect.member.number] |= {classes[effect.name]} if effect.name else set()
+        of_number[effect.number] |= {classes[effect.name]} if effect.name else set()
     contrasts = defaultdict(list)
-    for effect in sorted(maps, key=lambda effect: natural_key(" ".join(effect.member.number))):
+    for effect in sorted(maps, key=lambda effect: natural_key(" ".join(effect.number))):
         # A map without a name belongs with its number, if that always means one contrast.
-        usual = of_number[effect.member.number]
+        usual = of_number[effect.number]
         key = classes[effect.name] if effect.name else min(usual) if len(usual) == 1 else None
         # In a .gfeat folder, the second number is that of the contrast across runs.
-        inner = effect.member.number[1:] if ".gfeat/" in effect.member.pattern else ()
-        contrasts[key or effect.member.number, inner].append(effect)
+        inner = effect.number[1:] if ".gfeat/" in effect.pattern else ()
+        contrasts[key or effect.number, inner].append(effect)
     return [part for contrast in contrasts.values() for part in _told_apart(contrast)]
 
 
-def _told_apart(maps: list[_Map]) -> list[list[_Map]]:
+def _told_apart(maps: list[Member]) -> list[list[Member]]:
     """One model may have a name twice, or "faces - Session 1" beside "faces - Session 2"."""
-    if len({effect.slot for effect in maps}) == len({effect.occasion for effect in maps}):
+    if len({effect.slot for effect in maps}) == len({effect.slot[:3] for effect in maps}):
         return [maps]
     slots: dict[object, list[object]] = defaultdict(list)
     parts = defaultdict(list)
     for effect in maps:
-        earlier = slots[effect.occasion, effect.title]
+        earlier = slots[effect.slot[:3], effect.title]
         earlier += [effect.slot] * (effect.slot not in earlier)
         parts[effect.title, earlier.index(effect.slot)].append(effect)
     return list(parts.values())
 
 
-def _by_session(maps: list[_Map], notes: list[str]) -> list[list[_Map]]:
+def _by_session(maps: list[Member], notes: list[str]) -> list[list[Member]]:
     """Sessions may be before and after a treatment, so they are never averaged unasked."""
     sessions = defaultdict(list)
     for effect in maps:
-        sessions[effect.member.session].append(effect)
-    visits = {(effect.member.subject, effect.member.session) for effect in maps}
+        sessions[effect.session].append(effect)
+    visits = {(effect.subject, effect.session) for effect in maps}
     once_each = len(visits) == len({subject for subject, _ in visits})
     if once_each and all(any(map(is_date, session)) for session in sessions):
         return [maps]
@@ -142,29 +118,27 @@ def _by_session(maps: list[_Map], notes: list[str]) -> list[list[_Map]]:
     return list(sessions.values())
 
 
-def _draft(series: Series, maps: list[_Map], notes: list[str]) -> Draft:
-    version = best_version([effect.member for effect in maps], notes)
-    formats = Counter(os.path.splitext(effect.member.file.path)[1] for effect in maps)
-    maps = sorted(maps, key=lambda effect: formats[os.path.splitext(effect.member.file.path)[1]])
+def _draft(series: Series, maps: list[Member], notes: list[str]) -> Draft:
+    version = best_version(maps, notes)
+    formats = Counter(os.path.splitext(effect.file.path)[1] for effect in maps)
+    maps = sorted(maps, key=lambda effect: formats[os.path.splitext(effect.file.path)[1]])
     # Of a map that is there in two formats, the commoner.
-    maps = list(
-        {effect.slot: effect for effect in maps if effect.member.file.version == version}.values()
-    )
+    maps = list({effect.slot: effect for effect in maps if effect.file.version == version}.values())
     files = defaultdict(list)
     for effect in maps:
-        files[effect.member.subject].append(with_selector(effect.member.file.path, effect.selector))
-    pattern = _common_pattern([effect.member.pattern for effect in maps])
+        files[effect.subject].append(with_selector(effect.file.path, effect.selector))
+    pattern = _common_pattern([effect.pattern for effect in maps])
     titles = Counter(effect.title for effect in maps if effect.title)
     title = titles.most_common(1)[0][0] if titles else None
-    renumbered = len({effect.member.number for effect in maps}) > 1
+    renumbered = len({effect.number for effect in maps}) > 1
     return Draft(
-        name=_name(maps[0].member, title, renumbered),
+        name=_name(maps[0], title, renumbered),
         maps=dict(files),
         source=with_selector(pattern, maps[0].selector),
         title=title,
         by_title=renumbered,
         groups=series.groups,
-        doubt=registration_doubt([effect.member.file for effect in maps]),
+        doubt=registration_doubt([effect.file for effect in maps]),
     )
 
 

@@ -17,7 +17,7 @@ _OF_A_RUN = ("run", "dir")
 # A model across runs differs from its runs in these.
 _OF_A_LEVEL = ("node", "level", "model", "name", "contrast", *_OF_A_RUN)
 
-_Files = list[tuple[str, Entities]]
+_Files = dict[str, Entities]
 
 
 def _name(entities: Mapping[str, str | None]) -> str:
@@ -30,31 +30,28 @@ def _name(entities: Mapping[str, str | None]) -> str:
 
 def bids_drafts(folder: str, paths: Sequence[str], notes: list[str]) -> list[Draft]:
     scan.cache_clear()
-    present, roots = set(paths), defaultdict(list)
-    for path, entities in scan(folder):
-        if _is_effect(path, entities, present):
-            roots[_root(folder, path)].append((os.path.normpath(path), entities))
-    subjects = {
-        os.path.basename(root): {entities["sub"] for _, entities in roots[root]} for root in roots
-    }
+    present = set(paths)
+    present -= {path for path in present if is_f_contrast(path, present)}
+    roots: dict[str, _Files] = defaultdict(dict)
+    for name, entities in scan(folder):
+        path = os.path.normpath(name)
+        if entities.get("stat") == "effect" and path in present:
+            roots[_root(folder, path)][path] = entities
+    subjects = {os.path.basename(root): set(_values(roots[root], "sub")) for root in roots}
     if len(subjects) == len(roots) and are_groups(subjects):
         ids, groups = enrol(subjects, notes)
-        effects = [
-            (path, entities | {"sub": ids[os.path.basename(root), entities["sub"]]})
+        effects = {
+            path: entities | {"sub": ids[os.path.basename(root), entities["sub"]]}
             for root in roots
-            for path, entities in roots[root]
-        ]
+            for path, entities in roots[root].items()
+        }
         return [replace(draft, groups=groups) for draft in _drafts(folder, effects, notes)]
-    return [
-        draft
-        for root, effects in roots.items()
-        for draft in _drafts(root if len(roots) > 1 else folder, effects, notes)
-    ]
+    places = roots if len(roots) > 1 else {folder: files for files in roots.values()}
+    return [draft for root, files in places.items() for draft in _drafts(root, files, notes)]
 
 
-def _is_effect(path: str, entities: Entities, present: set[str]) -> bool:
-    path = os.path.normpath(path)
-    return entities.get("stat") == "effect" and path in present and not is_f_contrast(path, present)
+def _values(files: _Files, key: str) -> list[str]:
+    return sorted({entities[key] for entities in files.values() if key in entities})
 
 
 def _root(folder: str, path: str) -> str:
@@ -66,29 +63,27 @@ def _root(folder: str, path: str) -> str:
 
 def _drafts(root: str, effects: _Files, notes: list[str]) -> list[Draft]:
     keys = sorted({key for _, entities in scan(root) for key in entities} - {"sub", "stat"})
-    sets: dict[object, _Files] = defaultdict(list)
-    for path, entities in paired_hemispheres(effects):
-        sets[tuple(entities.get(key) for key in keys if key not in _OF_A_RUN)].append(
-            (path, entities)
-        )
-    chosen = [_whole_subjects(files) for files in sets.values()]
-    wholes = [files[0][1] for files in chosen if len(files) > 2 and not _of_runs(files)]
-    registered = [files[0][1] for files in chosen if not is_own_brain(files[0][1].get("space", ""))]
+    sets: dict[object, _Files] = defaultdict(dict)
+    for path, entities in paired_hemispheres(list(effects.items())):
+        sets[tuple(entities.get(key) for key in keys if key not in _OF_A_RUN)][path] = entities
+    chosen = [(files, next(iter(files.values()))) for files in map(_whole_subjects, sets.values())]
+    wholes = [first for files, first in chosen if len(files) > 2 and not _of_runs(*files.values())]
+    registered = [first for _, first in chosen if not is_own_brain(first.get("space", ""))]
     drafts = []
-    for files in chosen:
-        first = files[0][1]
-        if _of_runs(files) and any(_combines(whole, first) for whole in wholes):
+    for files, first in chosen:
+        if _of_runs(*files.values()) and any(_combines(whole, first) for whole in wholes):
             continue
-        if first not in registered and any(
-            _agree(other, first, "space", "res") for other in registered
-        ):
+        if first in registered:
+            drafts.append(_draft(root, files, keys))
+        elif any(_agree(other, first, "space", "res") for other in registered):
             notes.append(f"Left out the maps in space-{first['space']}, which are unregistered.")
         else:
-            drafts.append(_draft(root, files, keys))
-    if (
-        len(sessions := sorted({entities["ses"] for _, entities in effects if "ses" in entities}))
-        > 1
-    ):
+            doubt = (
+                f"These maps are in space-{first['space']}, so they are unregistered. Fit the "
+                "first level again on data in a template's space."
+            )
+            drafts.append(replace(_draft(root, files, keys), doubt=doubt))
+    if len(sessions := _values(effects, "ses")) > 1:
         notes.append(
             f"Each session ({listing(sessions)}) has its own entry. To compare two, give one as "
             "`minus`. To combine them, remove `ses` and set `runs: average`."
@@ -96,14 +91,14 @@ def _drafts(root: str, effects: _Files, notes: list[str]) -> list[Draft]:
     return drafts
 
 
-def _of_runs(files: _Files) -> bool:
-    return any(key in entities for _, entities in files for key in _OF_A_RUN)
+def _of_runs(*files: Entities) -> bool:
+    return any(key in entities for entities in files for key in _OF_A_RUN)
 
 
 def _whole_subjects(files: _Files) -> _Files:
     """A subject's runs count only where no map combines them."""
-    whole = {file[1]["sub"] for file in files if not _of_runs([file])}
-    return [file for file in files if file[1]["sub"] not in whole or not _of_runs([file])]
+    whole = {entities["sub"] for entities in files.values() if not _of_runs(entities)}
+    return {path: one for path, one in files.items() if not (one["sub"] in whole and _of_runs(one))}
 
 
 def _agree(first: Entities, second: Entities, *ignored: str) -> bool:
@@ -119,20 +114,10 @@ def _combines(whole: Entities, run: Entities) -> bool:
 
 def _draft(root: str, files: _Files, keys: list[str]) -> Draft:
     maps = defaultdict(list)
-    for path, entities in files:
+    for path, entities in files.items():
         maps[entities["sub"]].append(path)
-    first = files[0][1]
-    query = {
-        key: first.get(key)
-        for key in keys
-        if len({entities.get(key) for _, entities in files}) == 1
-        # A pair of hemispheres has lost this entity, which its files have.
-        and (key != "hemi" or key in first)
-    }
-    doubt = (
-        f"These maps are in space-{first['space']}, so they are unregistered. Fit the first level "
-        "again on data in a template's space."
-        if is_own_brain(first.get("space", ""))
-        else ""
-    )
-    return Draft(_name(first), dict(maps), {"bids": root} | query, doubt=doubt)
+    first = next(iter(files.values()))
+    shared = [key for key in keys if len({one.get(key) for one in files.values()}) == 1]
+    # A pair of hemispheres has lost that entity, which its files have.
+    query = {key: first.get(key) for key in shared if key != "hemi" or key in first}
+    return Draft(_name(first), dict(maps), {"bids": root} | query)

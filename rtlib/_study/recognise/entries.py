@@ -60,7 +60,7 @@ def _offer(draft: Draft) -> Offer:
         entry["design"] = {"groups": groups}
     elif names:
         remarks.append(f"Only {names[0]} has it.")
-    return Offer(entry, draft, remarks)
+    return Offer(entry, draft, remarks, draft.doubt)
 
 
 def _others_matched(entry: dict[str, Any], draft: Draft) -> set[str] | None:

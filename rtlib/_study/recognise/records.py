@@ -25,7 +25,11 @@ class FirstLevelFile:
 
 @dataclass(frozen=True)
 class Member:
-    """A file in a series. `pattern` is its path with `{subject}`."""
+    """A map in a series. `pattern` is its file's path with `{subject}`.
+
+    The last three come from the header. `name` is for comparing, and `title` keeps an ending such
+    as "Session 1".
+    """
 
     file: FirstLevelFile
     subject: str
@@ -33,6 +37,14 @@ class Member:
     run: tuple[str, ...]
     session: tuple[str, ...]
     number: tuple[str, ...]
+    selector: str | None = None
+    name: str | None = None
+    title: str | None = None
+
+    @property
+    def slot(self) -> tuple[object, ...]:
+        """What the versions of one map share. The first three are its occasion."""
+        return self.subject, self.session, self.run, self.number, self.selector
 
 
 @dataclass(frozen=True)
@@ -66,14 +78,9 @@ class Draft:
 
 @dataclass
 class Offer:
-    """A config entry, with what a person should know about it."""
+    """A config entry, with what a person should know about it, and why it cannot run, if so."""
 
     entry: dict[str, Any]
     draft: Draft
     remarks: list[str]
-
-
-@dataclass(frozen=True)
-class Layout:
-    offers: list[Offer]
-    notes: list[str]
+    refusal: str = ""
