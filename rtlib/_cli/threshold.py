@@ -79,7 +79,8 @@ def _mesh(given: str, statmap: str) -> str | dict[str, str]:
     from rtlib._files.images import open_image
     from rtlib._files.meshes import TEMPLATES
     from rtlib._files.sides import side_in_name
-    from rtlib._geometry.surface import SIDE_NAMES, Surface
+    from rtlib._geometry.structure import SIDE_NAMES
+    from rtlib._geometry.surface import Surface
 
     geometry, path = open_image(split_selector(statmap)[0]).geometry, os.path.abspath(given)
     if not isinstance(geometry, Surface):
