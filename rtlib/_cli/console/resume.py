@@ -53,7 +53,9 @@ def obstacle() -> str:
 def forget_runs() -> bool:
     """Says whether there were any. Of two runs that start together, only one finds them."""
     with suppress(OSError):
-        return bool([os.remove(record) for record in _RECORDS.glob("run-*.json")])
+        for record in (records := sorted(_RECORDS.glob("run-*.json"))):
+            record.unlink()
+        return bool(records)
     return False
 
 

@@ -46,8 +46,9 @@ def bids_drafts(folder: str, paths: Sequence[str], notes: list[str]) -> list[Dra
             for path, entities in roots[root].items()
         }
         return [replace(draft, groups=groups) for draft in _drafts(folder, effects, notes)]
-    places = roots if len(roots) > 1 else {folder: files for files in roots.values()}
-    return [draft for root, files in places.items() for draft in _drafts(root, files, notes)]
+    starts = [folder] if len(roots) == 1 else roots
+    places = zip(starts, roots.values(), strict=True)
+    return [draft for start, files in places for draft in _drafts(start, files, notes)]
 
 
 def _values(files: _Files, key: str) -> list[str]:
