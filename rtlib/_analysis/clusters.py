@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from rtlib._analysis.atlas import Labels
 from rtlib._analysis.support import Support, smallest_core_p
 from rtlib._geometry.base import Domain
 from rtlib._geometry.grid import Grid
 from rtlib._settings.records import ClusterSettings
 from rtlib._stats.result import SIGN_NAMES, Bools, Floats, Ints
+from rtlib._study.labels import Labels
 from rtlib._study.records import Study
 
 SUBPEAK_MM = 8.0

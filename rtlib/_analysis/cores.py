@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import attrgetter, itemgetter
 
-from rtlib._analysis.atlas import Labels
 from rtlib._analysis.clusters import cluster_columns
 from rtlib._analysis.support import Support, containing_cluster
 from rtlib._geometry.base import Domain
 from rtlib._stats.result import Floats, Ints
+from rtlib._study.labels import Labels
 
 
 @dataclass(frozen=True, kw_only=True)
