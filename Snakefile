@@ -1,20 +1,16 @@
 import os
 
-from snakemake.common.configfile import load_configfile
 from snakemake.exceptions import WorkflowError
 
 # With --directory, a working directory that has no config of its own runs the example.
 shipped = os.path.join(workflow.basedir, "config.yaml")
 chosen = "config.yaml" if os.path.exists("config.yaml") else shipped
 try:
-    load_configfile(chosen)
+    configfile: chosen
 except (WorkflowError, UnicodeDecodeError) as error:
     from rtlib._cli.config_file import why_unreadable
 
     raise SystemExit(why_unreadable(chosen, error)) from None
-
-
-configfile: chosen
 
 
 include: "workflow/Snakefile"
