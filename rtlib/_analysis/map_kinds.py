@@ -82,20 +82,24 @@ def _tests_against_zero(study: Study) -> bool:
 
 def review_subject_maps(study: Study, files: list[Values], log: CheckLog) -> None:
     # Grey matter, anisotropy and accuracy are positive, often below 1, and may have a floor.
-    a_measure = all(own.low > 0 for own in files) and not _tests_against_zero(study)
-    for own in files:
-        looks = own.like_a_mask
+    a_measure = all(values.low > 0 for values in files) and not _tests_against_zero(study)
+    for values in files:
+        looks = values.like_a_mask
         if not (looks or a_measure):
-            alone = own.one_signed and 0 < own.low < own.high <= 1 and any(o.low < 0 for o in files)
-            if own.count >= ENOUGH and (own.uniform or (alone and own.low < 0.01)):
+            alone = (
+                values.one_signed
+                and 0 < values.low < values.high <= 1
+                and any(o.low < 0 for o in files)
+            )
+            if values.count >= ENOUGH and (values.uniform or (alone and values.low < 0.01)):
                 looks = _LIKE_P
-            elif own.cut_edge:
-                looks = own.like_thresholded
+            elif values.cut_edge:
+                looks = values.like_thresholded
         if looks:
             log.refuse(
-                _OVERRIDE, f"{own.name} looks like {looks}. Give the subject's contrast map."
+                _OVERRIDE, f"{values.name} looks like {looks}. Give the subject's contrast map."
             )
-    share = float(np.mean([own.share_positive for own in files]))
+    share = float(np.mean([values.share_positive for values in files]))
     if (
         _tests_against_zero(study)
         and max(share, 1 - share) > _NEARLY_ALL
@@ -108,34 +112,36 @@ def review_subject_maps(study: Study, files: list[Values], log: CheckLog) -> Non
         )
 
 
-def review_finished_map(study: Study, own: Values, log: CheckLog) -> bool:
+def review_finished_map(study: Study, values: Values, log: CheckLog) -> bool:
     """Returns whether it is half a map, whose other tail was set to 0."""
-    settings, looks = study.settings, own.like_a_mask
+    settings, looks = study.settings, values.like_a_mask
     if study.stat == "F":
-        _review_f_map(own, log)
+        _review_f_map(values, log)
         return False
     advice = "Give an unthresholded t or z map."
-    half = own.one_signed and settings.tail == ("positive" if own.low > 0 else "negative")
-    if not looks and own.one_signed and own.low > 0 and own.high <= 1:
+    half = values.one_signed and settings.tail == ("positive" if values.low > 0 else "negative")
+    if not looks and values.one_signed and values.low > 0 and values.high <= 1:
         looks = _LIKE_P
-    elif not looks and (own.least > 1 or own.cut_edge):
-        looks = own.like_thresholded
-    elif not looks and own.one_signed and not (half and settings.masks):
+    elif not looks and (values.least > 1 or values.cut_edge):
+        looks = values.like_thresholded
+    elif not looks and values.one_signed and not (half and settings.masks):
         looks = "an F map, a log p map or a thresholded map: all its values have one sign"
         advice += (
             " For F, set `stat: F` and `df`. If only its other tail was set to 0, set `tail`, "
             "and give the brain as `masks`."
         )
     if looks:
-        log.refuse(_OVERRIDE, f"{own.name} looks like {looks}. {advice}")
-    return own.one_signed and (half or own.least < 0.5)
+        log.refuse(_OVERRIDE, f"{values.name} looks like {looks}. {advice}")
+    return values.one_signed and (half or values.least < 0.5)
 
 
-def _review_f_map(own: Values, log: CheckLog) -> None:
-    if own.low < 0:
-        raise InputError(f"{own.name} is taken as an F map, but has values down to {own.low:.3g}.")
-    if looks := own.like_a_mask or (own.like_thresholded if own.least > 1.5 else ""):
-        log.refuse(_OVERRIDE, f"{own.name} looks like {looks}. Give an unthresholded F map.")
+def _review_f_map(values: Values, log: CheckLog) -> None:
+    if values.low < 0:
+        raise InputError(
+            f"{values.name} is taken as an F map, but has values down to {values.low:.3g}."
+        )
+    if looks := values.like_a_mask or (values.like_thresholded if values.least > 1.5 else ""):
+        log.refuse(_OVERRIDE, f"{values.name} looks like {looks}. Give an unthresholded F map.")
 
 
 def review_stack(study: Study, fit: GroupFit, log: CheckLog) -> None:

@@ -46,7 +46,7 @@ def digest_of(label: str, analysis: "ContrastAnalysis", overview: Overview) -> D
         "name": analysis.name,
         "subjects": [_subject_record(subject) for subject in study.subjects],
         "unused": study.unused,
-        "seeds": {own.name: own.seed for own in methods if hasattr(own, "seed")},
+        "seeds": {method.name: method.seed for method in methods if hasattr(method, "seed")},
         "sha256": analysis.maps.sha256,
         "stat": study.stat,
         "df": study.design.build().df if study.design else study.df,

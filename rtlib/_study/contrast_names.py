@@ -64,9 +64,9 @@ def _feat_name(path: str) -> str | None:
 def same_contrast(first: str, second: str) -> bool:
     """Names agree whatever their case and spacing, and however they write a difference."""
     keys = [_key(name) for name in (first, second)]
-    for own, other in (keys, keys[::-1]):
-        if own.endswith(_CUT_OFF):
-            start = own.removesuffix(_CUT_OFF)
+    for key, other in (keys, keys[::-1]):
+        if key.endswith(_CUT_OFF):
+            start = key.removesuffix(_CUT_OFF)
             whole = other.removesuffix(_CUT_OFF) + "-allsessions"
             if whole.replace("-", ">").startswith(start):
                 return True
@@ -91,9 +91,9 @@ def named(paths: list[str], name: str, subject: str) -> list[str]:
             image = open_image(path)
             several = len(image.volumes) > 1
             for index, volume in enumerate(image.volumes):
-                if (own := contrast_name(image, index)) and not (several and volume.kind):
-                    seen[with_selector(path, index if several else None)] = own
-    if found := [path for path, own in seen.items() if same_contrast(own, name)]:
+                if (stored := contrast_name(image, index)) and not (several and volume.kind):
+                    seen[with_selector(path, index if several else None)] = stored
+    if found := [path for path, stored in seen.items() if same_contrast(stored, name)]:
         return found
     hint = suggest(name, seen.values()) if seen else f"No name is stored in {listing(paths, 2)}."
     raise InputError(
@@ -110,6 +110,6 @@ def _renumbered(name: str) -> list[str]:
     folders = [i for i, part in enumerate(parts) if re.fullmatch(r"cope\d+\.feat", part)]
     at = folders[-1] if folders else len(parts) - 1
     parent, shape = Path(*parts[:at]), _NUMBER.sub("0", parts[at])
-    siblings = sorted(own for own in os.listdir(parent) if _NUMBER.sub("0", own) == shape)
-    others = [str(Path(parent, own, *parts[at + 1 :])) for own in siblings]
-    return [own for own in others if os.path.lexists(image_files(own)[0])] or [str(path)]
+    siblings = sorted(entry for entry in os.listdir(parent) if _NUMBER.sub("0", entry) == shape)
+    others = [str(Path(parent, sibling, *parts[at + 1 :])) for sibling in siblings]
+    return [other for other in others if os.path.lexists(image_files(other)[0])] or [str(path)]

@@ -32,16 +32,16 @@ def fetch_localizer(settings: StudySettings, folder: str, anatomical: bool) -> N
     known = [*func.CONTRAST_NAME_WRAPPER, *func.ALLOWED_CONTRASTS]
     if contrast not in known:
         raise InputError(f"The localizer has no contrast '{contrast}'. {suggest(contrast, known)}")
-    own_map = settings.subject is not None
+    per_subject = settings.subject is not None
     subjects = [settings.subject] if settings.subject else select(settings, LOCALIZER_SUBJECTS).used
-    roles = {"tmaps" if own_map else "cmaps": "map", "masks": "mask"}
+    roles = {"tmaps" if per_subject else "cmaps": "map", "masks": "mask"}
     if anatomical:
         roles["anats"] = "anatomical"
     fetched = _fetch(
         os.path.expanduser(cache) if cache else None,
         contrasts=[contrast],
         n_subjects=[int(subject[1:]) for subject in subjects],
-        get_tmaps=own_map,
+        get_tmaps=per_subject,
         get_masks=True,
         get_anats=anatomical,
     )
@@ -115,7 +115,7 @@ def _damaged_lists(home: Path) -> list[Path]:
             if path.suffix == ".tsv":
                 return "participant_id" in pd.read_csv(path, sep="\t")
             index = json.loads(path.read_bytes())
-            return isinstance(index, dict) and all(isinstance(own, str) for own in index.values())
+            return isinstance(index, dict) and all(isinstance(link, str) for link in index.values())
         return False
 
     tables = ("brainomics_data/participants.tsv", "brainomics_data/phenotype/behavioural.tsv")

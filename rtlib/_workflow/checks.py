@@ -68,7 +68,7 @@ def check_contrasts(
         with problems.catch(prefix):
             study, maps = checked_study(contrast, made), None
             size = math.prod(study.geometry.shape)
-            subjects = [one for own in study.parts or [study] for one in own.subjects]
+            subjects = [one for part in study.parts or [study] for one in part.subjects]
             cost = size * sum(len(names) for one in subjects for names in one.runs.values())
             if size <= _LARGEST_READ and cost <= budget and len(subjects) <= _MOST_READ:
                 budget, maps = budget - cost, group_maps(study)

@@ -39,7 +39,7 @@ class Watched:
         for file in (file for path in paths for file in stored_files(path)):
             with suppress(OSError):
                 statuses[file] = os.stat(file)
-        marks = {file: (own.st_size, own.st_mtime_ns) for file, own in statuses.items()}
+        marks = {file: (status.st_size, status.st_mtime_ns) for file, status in statuses.items()}
         # Files out of one archive can share their size and time. Only content tells them apart.
         alike = Counter(marks.values())
         samples = [_sample(file, mark[0]) for file, mark in marks.items() if alike[mark] > 1]
@@ -47,8 +47,8 @@ class Watched:
         # Snakemake would read braces and angle brackets as variables.
         plain = [
             file
-            for file, own in statuses.items()
-            if stat.S_ISREG(own.st_mode) and "{" not in file and "<" not in file
+            for file, status in statuses.items()
+            if stat.S_ISREG(status.st_mode) and "{" not in file and "<" not in file
         ]
         # Snakemake plans slowly with many inputs, and only the newest can be newer than an output.
         self.files = sorted(heapq.nlargest(_DECLARED, plain, key=lambda file: marks[file][1]))

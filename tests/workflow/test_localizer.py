@@ -112,6 +112,8 @@ def test_two_fetches_take_turns_at_one_cache(tmp_path, cache, monkeypatch):
     monkeypatch.setattr(nilearn.datasets, "fetch_localizer_contrasts", slow)
     with ThreadPoolExecutor() as pool:
         list(
-            pool.map(lambda own: fetch(tmp_path / own, cache, "calculation vs sentences", 3), "ab")
+            pool.map(
+                lambda name: fetch(tmp_path / name, cache, "calculation vs sentences", 3), "ab"
+            )
         )
     assert events == ["in", "out", "in", "out"]
