@@ -15,7 +15,7 @@ from rtlib._files.map_file import MapFile
 from rtlib._files.spool import compact
 from rtlib._geometry.base import Geometry
 from rtlib._stats.result import Bools, Floats
-from rtlib._study.records import Study, Subject
+from rtlib._study.records import Input, Study, Subject
 
 # The share of the template's peak intensity at which nilearn draws the brain's edge.
 _MNI_EDGE = 0.2
@@ -46,10 +46,11 @@ class Cohort:
 
     def read(self, subject: Subject) -> SubjectMap:
         """Two conditions give their difference. More lie along a first axis of `values`."""
-        first, *others = measures = self._measures(subject)
-        valid = np.all([own.valid for own in measures], axis=0)
+        (first, *others), valid = self._conditions(subject)
         if len(others) > 1:
-            values = np.array([self._smoothed(own.values * valid, valid) for own in measures])
+            values = np.array(
+                [self._smoothed(one.values * valid, valid) for one in (first, *others)]
+            )
             return replace(first, values=values, valid=valid)
         values = np.where(valid, first.values - others[0].values, 0) if others else first.values
         if null_value := self._study.settings.null_value:
@@ -58,15 +59,14 @@ class Cohort:
 
     def conditions(self, subject: Subject) -> list[Floats]:
         """A subject's map of each condition, before any subtraction."""
-        measures = self._measures(subject)
-        valid = np.all([own.valid for own in measures], axis=0)
-        return [self._smoothed(own.values * valid, valid) for own in measures]
+        conditions, valid = self._conditions(subject)
+        return [self._smoothed(one.values * valid, valid) for one in conditions]
 
     def matrices(self, mask: Bools) -> tuple[np.ndarray, np.ndarray | None]:
         """The subjects' values in `mask`, and any variances. Single precision is used if exact."""
         stacks: list[np.ndarray] = []
         for index, subject in enumerate(self):
-            wholes = [own for own in (subject.values, subject.variances) if own is not None]
+            wholes = [whole for whole in (subject.values, subject.variances) if whole is not None]
             for place, row in enumerate(compact(whole[..., mask]) for whole in wholes):
                 if not index:
                     stacks.append(np.zeros((len(self._study.subjects), *row.shape), row.dtype))
@@ -77,8 +77,13 @@ class Cohort:
     def matrix(self, mask: Bools) -> np.ndarray:
         return self.matrices(mask)[0]
 
-    def _measures(self, subject: Subject) -> list[SubjectMap]:
-        return [self._mean_of_runs(role, subject) for role in self._study.settings.measures]
+    def _conditions(self, subject: Subject) -> tuple[list[SubjectMap], Bools]:
+        """Each condition's map, and where all of them have data."""
+        conditions = [
+            self._mean([self._run(row) for row in subject.inputs if row.condition == condition])
+            for condition in self._study.settings.measures
+        ]
+        return conditions, np.all([one.valid for one in conditions], axis=0)
 
     def _smoothed(self, values: Floats, valid: Bools) -> Floats:
         fwhm = self._study.settings.smoothing_fwhm
@@ -98,7 +103,9 @@ class Cohort:
         if role not in self._open or self._open[role].path != path:
             self._open[role] = open_image(path)
         image = self._open[role]
-        return image.read(image.index(selector)), image.geometry
+        volume = image.read(image.index(selector))
+        self._study.require_unchanged(image.files)
+        return volume, image.geometry
 
     def _mask(self, name: str, geometry: Geometry) -> Bools:
         volume, source = self._volume("mask", name)
@@ -114,11 +121,8 @@ class Cohort:
             self._last_mask = key, np.all([self._mask(name, geometry) for name in names], axis=0)
         return self._last_mask[1]
 
-    def _mean_of_runs(self, role: str, subject: Subject) -> SubjectMap:
-        """Where all of them have data. Their variances, if known, weight them."""
-        runs = [self._run(role, name, subject.runs.get("mask")) for name in subject.runs[role]]
-        if "variance" in subject.runs:
-            runs = list(map(self._with_variance, runs, subject.runs["variance"]))
+    def _mean(self, runs: list[SubjectMap]) -> SubjectMap:
+        """Where all the runs have data. Their variances, if known, weight them."""
         if len(runs) == 1:
             return runs[0]
         valid = np.all([run.valid for run in runs], axis=0)
@@ -128,13 +132,16 @@ class Cohort:
             for run in runs
         ]
         total = np.where(valid, np.sum(weights, axis=0), np.inf)
-        values = np.sum([own * run.values for own, run in zip(weights, runs, strict=True)], axis=0)
+        values = np.sum([w * run.values for w, run in zip(weights, runs, strict=True)], axis=0)
         return SubjectMap(values / total, valid, counts, 1 / total if self._study.mixed else None)
 
     def _with_variance(self, run: SubjectMap, name: str) -> SubjectMap:
         """A variance of 0 or NaN is no estimate, so the subject has no data there."""
         volume, geometry = self._volume("variance", name)
         known = ~np.any(list(background(volume).values()), axis=0)
+        if self._study.settings.standard_errors:
+            # The sign stays, so that a map with negative values is still refused.
+            volume *= np.abs(volume)
         volume, known = self._study.geometry.take_map(np.where(known, volume, 0), known, geometry)
         if negative := int(np.count_nonzero(volume[run.valid] < 0)):
             raise InputError(
@@ -148,18 +155,19 @@ class Cohort:
         counts = {**run.counts, "no_variance_estimate": int(np.count_nonzero(run.valid & ~valid))}
         return SubjectMap(run.values * valid, valid, counts, volume * valid)
 
-    def _run(self, role: str, name: str, masks: tuple[str, ...] | None) -> SubjectMap:
-        volume, geometry = self._volume(role, name)
+    def _run(self, row: Input) -> SubjectMap:
+        volume, geometry = self._volume(row.condition, row.effect)
         empty = background(volume)
         has_data = ~(empty["nan_or_infinite"] | empty["zero"] | empty["near_zero"])
         valid = has_data
         counts = {cause: int(np.count_nonzero(voxels)) for cause, voxels in empty.items()}
-        if masks:
-            given = self._subject_mask(masks, geometry)
+        if row.masks:
+            given = self._subject_mask(row.masks, geometry)
             valid = given & ~empty["nan_or_infinite"]
             counts["nan_inside_mask"] = int(np.count_nonzero(given & ~valid))
             counts["zero_inside_mask"] = int(np.count_nonzero(valid & ~has_data))
         if self._screen:
-            self.seen.append(Values.of(name, volume[has_data]))
+            self.seen.append(Values.of(row.effect, volume[has_data]))
         volume[~valid] = 0
-        return SubjectMap(*self._study.geometry.take_map(volume, valid, geometry), counts)
+        run = SubjectMap(*self._study.geometry.take_map(volume, valid, geometry), counts)
+        return self._with_variance(run, row.variance) if row.variance else run

@@ -6,6 +6,7 @@ import numpy as np
 
 from rtlib._analysis.content import ENOUGH, SAMPLE
 from rtlib._errors import InputError
+from rtlib._files.formats import split_selector
 from rtlib._stats.model import GroupFit
 from rtlib._stats.result import Floats
 from rtlib._study.check_log import CheckLog
@@ -148,14 +149,12 @@ def review_stack(study: Study, fit: GroupFit, log: CheckLog) -> None:
     effect, t = fit.effect, fit.t
     if effect is None or t is None:
         return
-    one_file = (
-        len({subject.first.rpartition("[")[0] or subject.id for subject in study.subjects}) == 1
-    )
+    files = {split_selector(subject.first)[0] for subject in study.subjects}
     ratio = np.median(t) / np.sqrt(len(study.subjects))
     alike = ratio > _TIME_SERIES_SNR and np.quantile(t, 0.01) > 0 and np.median(effect) > 1
-    if one_file and alike and _tests_against_zero(study):
+    if len(files) == 1 and alike and _tests_against_zero(study):
         log.refuse(
             _OVERRIDE,
-            f"{study.files[0]} looks like a time series: its volumes are positive and nearly alike "
+            f"{files.pop()} looks like a time series: its volumes are positive and nearly alike "
             f"(mean over SD {ratio:.0f}). Give one contrast map per subject, or set `null_value`.",
         )

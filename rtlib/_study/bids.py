@@ -8,7 +8,7 @@ from rtlib._errors import InputError, listing
 from rtlib._files.formats import HEMI, user_path
 from rtlib._settings.labels import contrast_label
 from rtlib._settings.records import BidsSource
-from rtlib._study.patterns import Matches
+from rtlib._study.entities import KINDS, Match
 
 _LONG_NAMES = {"session": "ses", "acquisition": "acq", "resolution": "res", "description": "desc"}
 _ENTITY = re.compile(r"(?:^|[_/])([a-zA-Z]+)-([^_/]+)")
@@ -16,9 +16,6 @@ _STATMAP = re.compile(
     r"sub-.*_statmap(\.nii(\.gz)?|(?P<surface>\.dscalar\.nii|(\.func|\.shape)?\.gii))",
     re.IGNORECASE,
 )
-# A group whose subjects differ in one of these would mix unlike maps.
-_SHARED = ("task", "contrast", "space", "ses", "res", "desc", "node", "cohort", "den")
-_SHARED_IN_HALFPIPE = ("taskcontrast", "feature", "seed", "map", "component")
 # What a subject's runs may differ in.
 _OF_A_RUN = ("run", "ses", "dir")
 
@@ -42,25 +39,25 @@ def scan(root: str) -> list[tuple[str, Entities]]:
 
 
 def has_surfaces(source: BidsSource) -> bool:
-    return any("extension" in own for _, own in scan(user_path(source.folder)))
+    return any("extension" in entities for _, entities in scan(user_path(source.folder)))
 
 
 def _volumes(files: list[tuple[str, Entities]]) -> list[tuple[str, Entities]]:
-    return [(path, own) for path, own in files if "extension" not in own]
+    return [(path, entities) for path, entities in files if "extension" not in entities]
 
 
 def paired_hemispheres(files: list[tuple[str, Entities]]) -> list[tuple[str, Entities]]:
     """Each hemi-L and hemi-R as one path with `{hemi}`."""
     pairs = {}
-    for path, own in files:
-        if "extension" in own and own.get("hemi") in ("L", "R"):
+    for path, entities in files:
+        if "extension" in entities and entities.get("hemi") in ("L", "R"):
             path = re.sub(r"(?<![^\W_])hemi-[LR](?![^\W_])", f"hemi-{HEMI}", path)
-            own = {key: value for key, value in own.items() if key != "hemi"}
-        pairs[path] = own
+            entities = {key: value for key, value in entities.items() if key != "hemi"}
+        pairs[path] = entities
     return list(pairs.items())
 
 
-def match_entities(source: BidsSource, several_runs: bool = False) -> Matches:
+def match_entities(source: BidsSource, several_runs: bool = False) -> list[Match]:
     root = user_path(source.folder)
     given = {_LONG_NAMES.get(key, key): value for key, value in source.entities.items()}
     wanted = {"stat": "effect", **given}
@@ -70,10 +67,10 @@ def match_entities(source: BidsSource, several_runs: bool = False) -> Matches:
             f"{root} holds no files named sub-*_statmap.nii, .nii.gz, .dscalar.nii or .func.gii."
         )
     for key, value in wanted.items():
-        kept = [(path, own) for path, own in files if _same(own.get(key), value)]
+        kept = [(path, entities) for path, entities in files if _same(entities.get(key), value)]
         if not kept:
-            present = sorted({own[key] for _, own in files if key in own})
-            keys = sorted({name for _, own in files for name in own} - {"sub"})
+            present = sorted({entities[key] for _, entities in files if key in entities})
+            keys = sorted({name for _, entities in files for name in entities} - {"sub"})
             seen = f"It has {key}: {listing(present)}" if present else f"It uses {listing(keys)}"
             raise InputError(f"No map in {root} has {key}-{value}. {seen}.")
         files = kept
@@ -83,41 +80,41 @@ def match_entities(source: BidsSource, several_runs: bool = False) -> Matches:
     elif "hemi" not in wanted:
         files = paired_hemispheres(files)
 
-    found: dict[str, list[str]] = {}
-    for path, own in files:
-        found.setdefault(own["sub"], []).append(path)
-    several = any(len(paths) > 1 for paths in found.values())
+    subjects = {entities["sub"] for _, entities in files}
     keys = (
-        sorted({key for _, own in files for key in own} - {"sub"})
-        if several
-        else [*_SHARED, *_SHARED_IN_HALFPIPE]
+        sorted({key for _, entities in files for key in entities} - {"sub"})
+        if len(subjects) < len(files)
+        else [*KINDS, "ses", "cohort"]
     )
     if several_runs:
         # A map that already combines the runs must not be averaged with them.
-        everywhere = [key for key in _OF_A_RUN if all(key in own for _, own in files)]
+        everywhere = [key for key in _OF_A_RUN if all(key in entities for _, entities in files)]
         keys = [key for key in keys if key not in everywhere]
-    choices = {key: sorted({own.get(key, "null") for _, own in files}) for key in keys}
-    if open_choices := [f"{key} ({listing(own)})" for key, own in choices.items() if len(own) > 1]:
+    choices = {key: sorted({entities.get(key, "null") for _, entities in files}) for key in keys}
+    if open_choices := [
+        f"{key} ({listing(seen)})" for key, seen in choices.items() if len(seen) > 1
+    ]:
         raise InputError(
             f"The choice of maps in {root} is ambiguous. Beside `bids`, set: "
             f"{'; '.join(open_choices)}. Use null for files without that entity, or "
             "`runs: average` to combine runs."
         )
-    lacking = {own["sub"]: root for _, own in everything if own["sub"] not in found}
-    return Matches(found, lacking)
+    lacking = sorted({entities["sub"] for _, entities in everything} - subjects)
+    found = [Match(entities["sub"], path) for path, entities in files]
+    return found + [Match(subject, "", absence=root) for subject in lacking]
 
 
-def _same(own: str | None, wanted: object) -> bool:
-    if own is None or wanted is None:
-        return own is wanted
+def _same(label: str | None, wanted: object) -> bool:
+    if label is None or wanted is None:
+        return label is wanted
     text = str(wanted)
-    if own.isdecimal() and text.isdecimal():
-        return int(own) == int(text)
+    if label.isdecimal() and text.isdecimal():
+        return int(label) == int(text)
     # Tools write "faces - houses" into a name in different cases, but "a-b" is not "a+b".
-    return own == text or (own.isalnum() and not text.isalnum() and _reduces(text, own))
+    return label == text or (label.isalnum() and not text.isalnum() and _reduces(text, label))
 
 
-def _reduces(text: str, own: str) -> bool:
+def _reduces(text: str, label: str) -> bool:
     return re.fullmatch(r"[\w ]+", text) is not None and (
-        contrast_label(text).casefold() == own.casefold()
+        contrast_label(text).casefold() == label.casefold()
     )

@@ -15,41 +15,48 @@ from rtlib._study.check_log import CheckLog
 from rtlib._study.consistency import OpenMap
 from rtlib._study.design import named_design
 from rtlib._study.finished import finished_statistic, statistic_volume
-from rtlib._study.records import Study, Subject
+from rtlib._study.records import Study, Subject, stamp
 from rtlib._study.selection import Selection, select
-from rtlib._study.sources import Candidate, discover, table_files
+from rtlib._study.sources import discover, table_files
 from rtlib._study.spaces import mesh_files, place_maps, require_fitting_masks
 
 
 class _Headers:
-    """Opens each file once, and gathers what is wrong with any of them."""
+    """Opens each file once, and gathers its maps and what is wrong with any of them."""
 
-    def __init__(self, problems: Problems) -> None:
-        self._problems = problems
+    def __init__(self, problems: Problems, finished: bool) -> None:
+        self._problems, self._finished = problems, finished
         self.images: dict[str, MapFile] = {}
+        self.maps: list[OpenMap] = []
+        self.masks: list[OpenMap] = []
 
-    def open(self, name: str, subject: str, role: str, finished: bool = False) -> list[OpenMap]:
-        """The map, or nothing if it cannot be read. A `finished` one may be found in a bucket."""
+    def open(self, name: str, subject: str, role: str) -> str:
+        """The map's name with its volume as a number. A finished map may be found in a bucket."""
         path, selector = split_selector(name)
         with self._problems.catch():
             if path not in self.images:
                 image = open_image(path)
                 image.check_length()
                 self.images[path] = image
-            image = self.images[path]
+            image, is_mask = self.images[path], role in ("mask", "search mask")
+            finished = self._finished and not is_mask
             index = statistic_volume(image, selector) if finished else image.index(selector)
-            return [OpenMap(subject, role, image, index)]
-        return []
+            (self.masks if is_mask else self.maps).append(OpenMap(subject, role, image, index))
+            return with_selector(image.path, index if len(image.volumes) > 1 else None)
+        return name
 
-    def subject(self, id_: str, candidate: Candidate, finished: bool) -> list[OpenMap]:
-        for message in candidate.problems:
-            self._problems.add(message)
-        return [
-            one
-            for role, names in candidate.runs.items()
-            for name in names
-            for one in self.open(name, id_, role, finished and role == "map")
-        ]
+    def subject(self, subject: Subject) -> Subject:
+        self._problems.add("\n".join(subject.problems))
+        inputs = tuple(
+            replace(
+                row,
+                effect=self.open(row.effect, subject.id, row.condition),
+                variance=row.variance and self.open(row.variance, subject.id, "variance"),
+                masks=tuple(self.open(mask, subject.id, "mask") for mask in row.masks),
+            )
+            for row in subject.inputs
+        )
+        return replace(subject, inputs=inputs)
 
 
 def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Study:
@@ -62,29 +69,21 @@ def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Stu
     made_folder = next(iter(made), None)
     candidates, log = discover(settings, made_folder), CheckLog(settings.allow)
     problems = log.problems
-    selection, headers = _choose(settings, candidates, problems), _Headers(problems)
-    opened = {
-        one: headers.subject(one, candidates[one], settings.finished) for one in selection.used
-    }
-    subjects = [_subject(own, candidates[one].named) for one, own in opened.items() if own]
-    masks = [one for own in opened.values() for one in own if one.role == "mask"]
+    selection = _choose(settings, candidates, problems)
+    headers = _Headers(problems, settings.finished)
+    subjects = [headers.subject(candidates[one]) for one in selection.used]
     if settings.search_mask not in (None, "mni"):
-        masks += headers.open(user_path(settings.search_mask), "", "search mask")
+        headers.open(user_path(settings.search_mask), "", "search mask")
 
-    maps = [one for own in opened.values() for one in own if one.role != "mask"]
     design, stat, df, contrast_names = None, "t", None, {}
-    if maps:
+    if maps := headers.maps:
         placement = place_maps(settings, maps, log)
-        require_fitting_masks(placement.geometry, masks, problems)
+        require_fitting_masks(placement.geometry, headers.masks, problems)
         with problems.catch():
             if settings.finished:
                 stat, df = finished_statistic(settings, maps[0], log)
             else:
-                consistency.require_contrast_maps(maps, log)
-                contrast_names = consistency.shared_contrast_names(maps, log)
-                consistency.require_one_map_a_person(subjects, log)
-                consistency.require_matching_ids(subjects, log)
-                consistency.require_own_variances(subjects, log)
+                contrast_names = consistency.review_inputs(settings, subjects, maps, log)
     if not settings.finished and (selection.participants or not settings.design.columns):
         with problems.catch():
             design = named_design(settings, selection.used, selection.participants, log)
@@ -107,7 +106,7 @@ def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Stu
         space=placement.space,
         space_from=placement.space_from,
         resampled=placement.resampled,
-        files=(*files_read, *table_files(settings)),
+        stamps={file: stamp(file) for file in (*files_read, *table_files(settings))},
         made_folder=made_folder,
         warnings=(*log.warnings, *selection.warnings(settings)),
         notes=tuple(log.notes),
@@ -121,11 +120,11 @@ def _conjunction(settings: StudySettings, made: Sequence[str | None]) -> Study:
             parts.append(check_study(part.study, made[index : index + 1]))
     problems.raise_any()
     first = parts[0]
-    for part, own in zip(settings.conjunction, parts, strict=True):
-        if not first.geometry.matches(own.geometry) or own.space != first.space:
+    for part, study in zip(settings.conjunction, parts, strict=True):
+        if not first.geometry.matches(study.geometry) or study.space != first.space:
             raise InputError(
-                f"A conjunction needs one grid and one space, but {part.name} has {own.geometry} "
-                f"({own.space}), and {settings.conjunction[0].name} has {first.geometry} "
+                f"A conjunction needs one grid and one space, but {part.name} has {study.geometry} "
+                f"({study.space}), and {settings.conjunction[0].name} has {first.geometry} "
                 f"({first.space})."
             )
     return replace(
@@ -139,21 +138,13 @@ def _conjunction(settings: StudySettings, made: Sequence[str | None]) -> Study:
         stat="F" if first.stat == "F" else "z",
         df=None,
         resampled=(),
-        files=tuple(dict.fromkeys(file for own in parts for file in own.files)),
+        stamps={file: mark for study in parts for file, mark in study.stamps.items()},
         warnings=(),
     )
 
 
-def _subject(maps: list[OpenMap], named: bool) -> Subject:
-    runs: dict[str, tuple[str, ...]] = {}
-    for one in maps:
-        name = with_selector(one.image.path, one.index if len(one.image.volumes) > 1 else None)
-        runs[one.role] = (*runs.get(one.role, ()), name)
-    return Subject(maps[0].subject, runs, named)
-
-
 def _choose(
-    settings: StudySettings, candidates: dict[str, Candidate], problems: Problems
+    settings: StudySettings, candidates: dict[str, Subject], problems: Problems
 ) -> Selection:
     if settings.finished and (settings.subject or "" in candidates):
         subject = settings.subject or ""
@@ -161,6 +152,6 @@ def _choose(
             raise InputError(f"Subject {subject} has no map any more.")
         return Selection([subject], {}, None)
     with problems.catch():
-        return select(settings, list(candidates))
+        return select(settings, candidates)
     # With no selection the headers can still be checked, so that all problems show together.
-    return Selection(list(candidates), {}, None)
+    return Selection([one.id for one in candidates.values() if not one.left_out], {}, None)

@@ -12,12 +12,19 @@ from dataclasses import dataclass
 from rtlib._errors import Problems, listing
 from rtlib._files.headers import VolumeInfo
 from rtlib._files.map_file import MapFile
+from rtlib._settings.records import StudySettings
 from rtlib._study.check_log import CheckLog
 from rtlib._study.contrast_names import contrast_name, same_contrast
 from rtlib._study.ids import label_in_path, loose_id, person_of
-from rtlib._study.records import Subject
+from rtlib._study.records import Input, Subject
+from rtlib._study.sources import is_by_position
 
 _STATISTIC_NAME = re.compile(r"spmT_|[tz]stat|stat-[tz]_|_[tz]map", re.IGNORECASE)
+_SPREAD_NAME = re.compile(
+    r"(?<![^\W_])(sem?|sd|std|std?[-_]?(err(or)?|dev)|standard[-_ ]?(error|deviation))(?![a-z])",
+    re.I,
+)
+_VARIANCE_NAME = re.compile("varcope|variance", re.IGNORECASE)
 _COUNTED = re.compile(r"(cope|run|ses|contrast(?=-))[-_]?0*((?<=-)[^\W_]+|\d+)")
 _NUMBERED_PART = re.compile(r"(.*\d)(?:[_.-](\d)|[_.-]?([A-Za-z]\d?))")
 
@@ -36,7 +43,21 @@ class OpenMap:
         return self.image.volumes[self.index]
 
 
-def require_contrast_maps(maps: Sequence[OpenMap], log: CheckLog) -> None:
+def review_inputs(
+    settings: StudySettings, subjects: Sequence[Subject], maps: Sequence[OpenMap], log: CheckLog
+) -> dict[str, str]:
+    """Refuse or doubt the subjects' inputs. Returns, by role, the contrast that the files name."""
+    subjects = [subject for subject in subjects if subject.inputs]
+    _require_contrast_maps(maps, log)
+    names = _shared_contrast_names(maps, log)
+    _require_one_map_a_person(subjects, log)
+    _require_matching_ids(subjects, not is_by_position(settings.maps, settings), log)
+    _require_matching_variances([row for subject in subjects for row in subject.inputs], log)
+    _require_variance_maps(maps, settings.standard_errors, log)
+    return names
+
+
+def _require_contrast_maps(maps: Sequence[OpenMap], log: CheckLog) -> None:
     problems, statistics = Problems(), []
     for one in maps:
         if one.role == "variance":
@@ -55,15 +76,15 @@ def require_contrast_maps(maps: Sequence[OpenMap], log: CheckLog) -> None:
         )
 
 
-def shared_contrast_names(maps: Sequence[OpenMap], log: CheckLog) -> dict[str, str]:
+def _shared_contrast_names(maps: Sequence[OpenMap], log: CheckLog) -> dict[str, str]:
     """By role, the contrast that the files name. All the subjects' must name the same one."""
     names = {}
     for role in dict.fromkeys(one.role for one in maps):
-        own = [one for one in maps if one.role == role]
+        of_role = [one for one in maps if one.role == role]
         # The labels of a stack name its subjects.
-        if len({one.image.path for one in own}) < len({one.subject for one in own}):
+        if len({one.image.path for one in of_role}) < len({one.subject for one in of_role}):
             continue
-        holders = _holders(own)
+        holders = _holders(of_role)
         if len(holders) > 1:
             (usual, _), *others = holders.items()
             log.refuse(
@@ -99,11 +120,11 @@ def _holders(maps: Sequence[OpenMap]) -> dict[str, list[OpenMap]]:
     # Some people put the subject's ID into each name.
     fewest = min(groupings, key=len)
     return {
-        name: fewest[name] for name in sorted(fewest, key=lambda own: -len(fewest[own])) if name
+        name: fewest[name] for name in sorted(fewest, key=lambda name: -len(fewest[name])) if name
     }
 
 
-def require_one_map_a_person(subjects: Sequence[Subject], log: CheckLog) -> None:
+def _require_one_map_a_person(subjects: Sequence[Subject], log: CheckLog) -> None:
     keys = {
         "ID": lambda one: person_of(one.id).casefold(),
         "file name": lambda one: (os.path.dirname(one.first), _id_in_name(one.first) or one.id),
@@ -134,7 +155,7 @@ def _doubt_numbered_repeats(ids: list[str], log: CheckLog) -> None:
         if not (parts := _NUMBERED_PART.fullmatch(subject)):
             return
         endings[parts[1]].add(parts[2] or parts[3])
-    repeated = [own for own in endings.values() if len(own) > 1]
+    repeated = [found for found in endings.values() if len(found) > 1]
     crossed = len(set.union(set(), *endings.values())) < len(endings) < 2 * len(repeated)
     if crossed and not log.allows("repeated_subjects"):
         log.warn(
@@ -144,21 +165,21 @@ def _doubt_numbered_repeats(ids: list[str], log: CheckLog) -> None:
         )
 
 
-def require_matching_ids(subjects: Sequence[Subject], log: CheckLog) -> None:
+def _require_matching_ids(subjects: Sequence[Subject], named: bool, log: CheckLog) -> None:
     """Where paths carry `sub-` labels, a list or a table must not give one to another subject."""
     known = {loose_id(subject.id) for subject in subjects}
     owners = {label for one in subjects if (label := _id_in_path(one.first))}
-    wrong = []
+    wrong, one_mask = [], subjects[0].runs.get("mask") == subjects[-1].runs.get("mask")
     for subject in subjects:
         labelled = {
             name: label
             for role, names in subject.runs.items()
             for name in names
-            if (label := _id_in_path(name)) and (role != "mask" or _has_own_masks(subjects))
+            if (label := _id_in_path(name)) and not (role == "mask" and one_mask)
         }
         labels = set(labelled.values())
         # With no `ids`, a list's subjects are numbered, and the numbers mean nothing.
-        misnamed = subject.named and owners == known and labels - {loose_id(subject.id)}
+        misnamed = named and owners == known and labels - {loose_id(subject.id)}
         if len(labels) > 1 or misnamed:
             wrong.append(f"subject {subject.id} has {' and '.join(labelled)}")
     if wrong:
@@ -169,23 +190,13 @@ def require_matching_ids(subjects: Sequence[Subject], log: CheckLog) -> None:
         )
 
 
-def require_own_variances(subjects: Sequence[Subject], log: CheckLog) -> None:
-    """Each map needs the variance of the same contrast in the same run."""
+def _require_matching_variances(inputs: Sequence[Input], log: CheckLog) -> None:
+    """A row may give a map the variance of another contrast or run."""
     wrong = []
-    for subject in subjects:
-        if "variance" not in subject.runs or "map" not in subject.runs:
-            continue
-        maps, variances = subject.runs["map"], subject.runs["variance"]
-        if len(maps) != len(variances) or set(maps) & set(variances):
-            log.problems.add(
-                f"Subject {subject.id} has the maps {listing(maps, 4)}, but the variances "
-                f"{listing(variances, 4)}. Each map needs a variance of its own."
-            )
-            continue
-        for pair in zip(maps, variances, strict=True):
-            first, second = (dict(_COUNTED.findall(name)) for name in pair)
-            if any(first[key] != second[key] for key in first.keys() & second.keys()):
-                wrong.append(" and ".join(pair))
+    for row in inputs:
+        first, second = (dict(_COUNTED.findall(name)) for name in (row.effect, row.variance or ""))
+        if any(first[key] != second[key] for key in first.keys() & second.keys()):
+            wrong.append(f"{row.effect} and {row.variance}")
     if wrong:
         log.refuse(
             "mixed_contrasts",
@@ -193,8 +204,33 @@ def require_own_variances(subjects: Sequence[Subject], log: CheckLog) -> None:
         )
 
 
-def _has_own_masks(subjects: Sequence[Subject]) -> bool:
-    return subjects[0].runs.get("mask") != subjects[-1].runs.get("mask")
+def _require_variance_maps(maps: Sequence[OpenMap], standard_errors: bool, log: CheckLog) -> None:
+    """A word that the effect's name has too, such as the initials SD, says nothing."""
+
+    def words(one: OpenMap) -> str:
+        return f"{os.path.basename(one.image.path)} {one.info.label} {one.image.description}"
+
+    effects = {one.subject: words(one) for one in maps if one.role != "variance"}
+    clues = {_STATISTIC_NAME: "t or z maps. Give the variances of the contrast"}
+    if standard_errors:
+        clues[_VARIANCE_NAME] = "variances, which must not be squared. Remove `standard_errors`"
+    else:
+        clues[_SPREAD_NAME] = "standard errors. To square them, set `standard_errors: true`"
+    for clue, verdict in clues.items():
+        if wrong := [
+            one.image.path
+            for one in maps
+            if one.role == "variance"
+            and (
+                len(clue.findall(words(one))) > len(clue.findall(effects.get(one.subject, "")))
+                or (clue is _STATISTIC_NAME and one.info.kind in ("t", "z"))
+            )
+        ]:
+            log.refuse(
+                "unusual_maps",
+                f"The `variances` {listing(dict.fromkeys(wrong), 2)} are, by their names or "
+                f"headers, {verdict}.",
+            )
 
 
 def _id_in_path(path: str) -> str | None:

@@ -3,13 +3,15 @@
 import os
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from rtlib._errors import InputError, listing, suggest
-from rtlib._files.formats import HEMI, image_files, split_selector, with_selector
+from rtlib._files.formats import HEMI, InMemory, image_files, split_selector, with_selector
 from rtlib._files.images import open_image
 from rtlib._files.map_file import MapFile
 from rtlib._files.tables import fold
+from rtlib._study.entities import Match
 
 _SPM_TITLE = re.compile(r"(?:SPM contrast - |Contrast )\d+: (.+)")
 # What SPM adds to a name, for sessions and after smoothing.
@@ -25,7 +27,7 @@ _CUT_OFF = "…"
 
 
 def contrast_name(image: MapFile, index: int = 0) -> str | None:
-    """From SPM's header, FEAT's design files, a sub-brick's label or a BIDS file name."""
+    """From SPM's header, a BIDS file name, a sub-brick's label or FEAT's design files."""
     if titled := _SPM_TITLE.match(image.description):
         name = titled[1].strip()
         while (shorter := _SPM_SUFFIX.sub("", name)) not in (name, ""):
@@ -33,10 +35,13 @@ def contrast_name(image: MapFile, index: int = 0) -> str | None:
         return name + _CUT_OFF * (
             len(image.description.encode()) >= 77 and name == titled[1].strip()
         )
+    entity = _ENTITY.search(os.path.basename(image.path))
+    # FitLins labels the one map of every file "effect_size".
+    if entity and len(image.volumes) == 1:
+        return entity[1]
     label = image.volumes[index].label
     if label and not re.fullmatch(r"#?\d+|\?", label):
         return _AFNI_SUFFIX.sub("", label)
-    entity = _ENTITY.search(os.path.basename(image.path))
     return _feat_name(image.path) or (entity[1] if entity else None)
 
 
@@ -83,28 +88,31 @@ def is_numbered(path: str) -> bool:
     return re.search(r"(con_|cope)[\d*]+\.", os.path.basename(path), re.IGNORECASE) is not None
 
 
-def named(paths: list[str], name: str, subject: str) -> list[str]:
-    """The maps of this name among `paths`, and among the files that differ only by number."""
-    seen: dict[str, str] = {}
-    for path in dict.fromkeys(other for given in paths for other in _renumbered(given)):
+def named(matches: list[Match], name: str, subject: str) -> list[Match]:
+    """The maps of this name among `matches`, and among the files that differ only by number."""
+    seen: list[tuple[str, Match]] = []
+    files = {path: match for match in matches for path in _renumbered(match.path)}
+    for path, match in files.items():
         with suppress(InputError):
             image = open_image(path)
             several = len(image.volumes) > 1
             for index, volume in enumerate(image.volumes):
                 if (stored := contrast_name(image, index)) and not (several and volume.kind):
-                    seen[with_selector(path, index if several else None)] = stored
-    if found := [path for path, stored in seen.items() if same_contrast(stored, name)]:
+                    chosen = with_selector(path, index if several else None)
+                    seen.append((stored, replace(match, path=chosen)))
+    if found := [match for stored, match in seen if same_contrast(stored, name)]:
         return found
-    hint = suggest(name, seen.values()) if seen else f"No name is stored in {listing(paths, 2)}."
+    hint = f"No name is stored in {listing((match.path for match in matches), 2)}."
+    hint = suggest(name, (stored for stored, _ in seen)) if seen else hint
     raise InputError(
         f"Subject {subject} has no contrast named '{name}'. {hint} Otherwise `exclude` the subject."
     )
 
 
 def _renumbered(name: str) -> list[str]:
+    if isinstance(name, InMemory) or HEMI in name:
+        return [split_selector(name)[0]]
     path = Path(split_selector(name)[0])
-    if HEMI in name:
-        return [str(path)]
     parts = path.parts
     # In a .gfeat folder it is copeN.feat that carries the number.
     folders = [i for i, part in enumerate(parts) if re.fullmatch(r"cope\d+\.feat", part)]

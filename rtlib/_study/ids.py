@@ -9,13 +9,18 @@ from rtlib._files.limits import MAX_SUBJECTS
 from rtlib._files.tables import Row, Table
 
 ID_COLUMNS = ("participant_id", "subject_id", "subject", "participant", "sub", "subj", "id")
+SESSION_COLUMNS = ("session", "session_id", "ses", "visit")
 _SUB_ENTITY = re.compile(r"(?<![^\W_])sub-([^\W_]+)", re.IGNORECASE)
 _LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 _OCCASION = re.compile(
     r"(?:[-_. /]|(?<=\d)|^)"
     r"(?:(?:run|ses|sess|session|visit|scan|wave|timepoint|tp)[-_ ]?\d+"
     r"|(?:run|ses|session|visit|task|acq|dir|echo)-[^\W_]+"
-    r"|(?:(?<=\d[-_. ])|(?<=\d))(?:pre|post|baseline|follow-?up|test|retest)(?![^\W_]))",
+    r"|(?:(?<=\d[-_. ])|(?<=\d))(?:pre|post|baseline|follow-?up|test|retest)(?![^\W_])"
+    # After a number only, and with one digit: site_MR012 and ctl_V3 are people.
+    r"|(?:(?<=\d[-_. ])|(?<=\d))(?:(?:mr|v|fu|time)\d|bl|(?:day|week|month|year)\d+)(?![^\W_]))"
+    # FreeSurfer's <visit>.long.<person>, and OASIS's days since entry.
+    r"|^.+\.long\.|_MR_d\d+",
     re.IGNORECASE,
 )
 
@@ -34,6 +39,14 @@ def label_in_path(path: str) -> str | None:
 def bare_id(subject: object) -> str:
     text = str(subject).strip()
     return text[4:] if text[:4].lower() == "sub-" and text[4:] else text
+
+
+def bare_session(session: str) -> str:
+    return session.removeprefix("ses-")
+
+
+def visit_id(person: str, session: str) -> str:
+    return f"{person}_ses-{session}" if session else person
 
 
 def natural_key(subject: str) -> tuple[list[str | int], str]:

@@ -14,7 +14,7 @@ from rtlib._errors import InputError, Problems, listing, suggest
 from rtlib._files.storage import write_bytes
 from rtlib._settings.records import StudySettings
 from rtlib._study.selection import select
-from rtlib._study.sources import LOCALIZER_SUBJECTS, made_file
+from rtlib._study.sources import discover, made_file
 
 TERMS = (
     "The Localizer data are for non-commercial research. Cite Papadopoulos Orfanos et al. (2017), "
@@ -33,7 +33,7 @@ def fetch_localizer(settings: StudySettings, folder: str, anatomical: bool) -> N
     if contrast not in known:
         raise InputError(f"The localizer has no contrast '{contrast}'. {suggest(contrast, known)}")
     per_subject = settings.subject is not None
-    subjects = [settings.subject] if settings.subject else select(settings, LOCALIZER_SUBJECTS).used
+    subjects = [settings.subject] if settings.subject else select(settings, discover(settings)).used
     roles = {"tmaps" if per_subject else "cmaps": "map", "masks": "mask"}
     if anatomical:
         roles["anats"] = "anatomical"

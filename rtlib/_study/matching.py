@@ -1,4 +1,4 @@
-"""The files that one source names, by subject."""
+"""The maps that one source names. Each kind of source gives the same `Match` records."""
 
 import os
 from collections import Counter
@@ -10,25 +10,19 @@ from rtlib._files.images import open_image
 from rtlib._files.tables import is_missing, read_table
 from rtlib._settings.records import SUBJECT, BidsSource, Source, StudySettings, TableSource
 from rtlib._study.bids import match_entities
+from rtlib._study.entities import KINDS, Match, fact_name
 from rtlib._study.ids import ID_COLUMNS, bare_id, person_of, rows_by_id
-from rtlib._study.participants import kept_rows, one_row_each
-from rtlib._study.patterns import Matches, match_pattern, single_match
+from rtlib._study.patterns import match_pattern, single_match
 
 _PATH_COLUMNS = ("path", "map", "file", "filename")
 
 
-def match_source(source: Source, settings: StudySettings) -> Matches:
-    """By bare ID. With `runs: average`, IDs that differ only by run or session are one."""
-    matches, averaged = _match(source, settings), settings.runs == "average"
-
-    def key(subject: str) -> str:
-        return person_of(bare_id(subject)) if averaged else bare_id(subject)
-
-    found: dict[str, list[str]] = {}
-    for subject, paths in matches.found.items():
-        found.setdefault(key(subject), []).extend(paths)
-    lacking = {key(subject): place for subject, place in matches.lacking.items()}
-    return replace(matches, found=found, lacking=lacking)
+def match_source(source: Source, settings: StudySettings) -> list[Match]:
+    """With bare IDs. With `runs: average`, IDs that differ only by run or session are one."""
+    matches = [replace(match, subject=bare_id(match.subject)) for match in _match(source, settings)]
+    if settings.runs == "average":
+        return [replace(match, subject=person_of(match.subject)) for match in matches]
+    return matches
 
 
 def is_stack(name: str) -> bool:
@@ -36,7 +30,7 @@ def is_stack(name: str) -> bool:
     return selector is None and len(open_image(path).volumes) > 1
 
 
-def _match(source: Source, settings: StudySettings) -> Matches:
+def _match(source: Source, settings: StudySettings) -> list[Match]:
     if isinstance(source, BidsSource):
         return match_entities(source, several_runs=settings.runs == "average")
     if isinstance(source, TableSource):
@@ -59,34 +53,35 @@ def _match(source: Source, settings: StudySettings) -> Matches:
     return _in_order([with_selector(path, i) for i in range(len(volumes))], settings, source)
 
 
-def _in_order(paths: list[str], settings: StudySettings, what: str) -> Matches:
+def _in_order(paths: list[str], settings: StudySettings, what: str) -> list[Match]:
     subjects = [bare_id(subject) for subject in settings.ids or range(1, len(paths) + 1)]
     if len(subjects) != len(paths):
         raise InputError(f"`ids` names {len(subjects)} subjects, but {what} has {len(paths)} maps.")
     repeated = [subject for subject, count in Counter(subjects).items() if count > 1]
     if repeated and settings.runs != "average":
         raise InputError(f"`ids` repeats {listing(repeated)}. For runs, set `runs: average`.")
-    found: dict[str, list[str]] = {}
-    for subject, path in zip(subjects, paths, strict=True):
-        found.setdefault(subject, []).append(path)
-    return Matches(found, {}, numbered=settings.ids is None)
+    return [Match(subjects[row], path, row=row) for row, path in enumerate(paths)]
 
 
-def _from_table(source: TableSource, settings: StudySettings) -> Matches:
+def _from_table(source: TableSource, settings: StudySettings) -> list[Match]:
     path = user_path(source.table)
     table = read_table(path, ID_COLUMNS)
     column = table.column(*([source.column] if source.column else _PATH_COLUMNS))
-    rows = rows_by_id(table)
-    if settings.runs != "average":
-        rows = {key: [row] for key, row in one_row_each(table, rows, settings.filter).items()}
-    found, lacking = {}, {}
-    for subject, own in rows.items():
-        kept = kept_rows(table, own, settings.filter)
-        if cells := [row[column] for row in kept if not is_missing(row[column])]:
-            found[subject] = [_locate(cell, os.path.dirname(path)) for cell in dict.fromkeys(cells)]
-        else:
-            lacking[subject] = f"{table.where(kept[0], column)} is empty"
-    return Matches(found, lacking)
+    wanted = {"session", "run", *KINDS, *(fact_name(rule.column) for rule in settings.filter)}
+    facts = {fact_name(name): place for place, name in enumerate(table.header) if place != column}
+    facts = {name: place for name, place in facts.items() if name in wanted}
+    return [
+        Match(
+            subject,
+            "" if is_missing(row[column]) else _locate(row[column], os.path.dirname(path)),
+            {name: row[place] for name, place in facts.items() if not is_missing(row[place])},
+            table=os.path.realpath(path),
+            row=row.number,
+            absence=f"{table.where(row, column)} is empty",
+        )
+        for subject, rows in rows_by_id(table).items()
+        for row in rows
+    ]
 
 
 def _locate(cell: str, folder: str) -> str:

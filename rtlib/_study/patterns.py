@@ -3,33 +3,24 @@
 import glob
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 from rtlib._errors import InputError, listing
 from rtlib._files.formats import (
     HEMI,
     HEMI_SPELLINGS,
+    InMemory,
     image_files,
     split_selector,
     user_path,
     with_selector,
 )
 from rtlib._settings.records import SUBJECT
+from rtlib._study.entities import Match
 
 
-@dataclass(frozen=True)
-class Matches:
-    """Paths by subject ("" without `{subject}`), and subjects' folders that lack the file.
-
-    `numbered` IDs are only the positions in a stack or a list.
-    """
-
-    found: dict[str, list[str]]
-    lacking: dict[str, str]
-    numbered: bool = False
-
-
-def match_pattern(pattern: str) -> Matches:
+def match_pattern(pattern: str) -> list[Match]:
+    """Its files, and the subjects' folders that lack one. Without `{subject}`, the ID is ""."""
     path, selector = split_selector(user_path(pattern))
     if HEMI in path:
         return _match_hemispheres(path, selector)
@@ -37,12 +28,12 @@ def match_pattern(pattern: str) -> Matches:
         path = path.rstrip(".") + ".HEAD"
     parts = [part for part in path.split("/") if part]
     level = [("/" if path.startswith("/") else "", "")]
-    folders: dict[str, str] = {}
+    folders: set[str] = set()
     for depth, part in enumerate(parts):
         below = [child for place in level for child in _children(*place, part)]
         if depth < len(parts) - 1:
             below = [(child, subject) for child, subject in below if os.path.isdir(child)]
-            folders |= {subject: child for child, subject in below if subject}
+            folders |= {subject for _, subject in below if subject}
         else:
             # Half a pair is a broken image, to be refused by name, and not an absent subject.
             seen = {subject for _, subject in below}
@@ -58,51 +49,45 @@ def match_pattern(pattern: str) -> Matches:
             )
         level = below
 
-    images: dict[str, dict[str, str]] = {}
+    images: dict[str, Match] = {}
     for child, subject in level:
         # Both halves of a pair may match, and they are one image.
         key = image_files(child)[0] if "*" in parts[-1] else child
-        images.setdefault(subject, {}).setdefault(key, with_selector(child, selector))
-    found = {subject: list(paths.values()) for subject, paths in images.items()}
+        images.setdefault(key, Match(subject, with_selector(child, selector)))
     # A folder named like the subjects' is a subject, one named "logs" is not.
-    shapes = {_shape(subject) for subject in found}
-    lacking = {
-        subject: folder
-        for subject, folder in folders.items()
-        if subject not in found and _shape(subject) in shapes
-    }
-    return Matches(found, lacking)
+    shapes = {_shape(subject) for _, subject in level}
+    lacking = sorted(folders - {subject for _, subject in level})
+    return [*images.values(), *(Match(one, "") for one in lacking if _shape(one) in shapes)]
 
 
 def any_match(pattern: str) -> str | None:
     """Some subject's file, found at once. A star in its name may match files of several kinds."""
     path = split_selector(user_path(pattern))[0]
-    if "*" in os.path.basename(path):
+    if isinstance(path, InMemory) or "*" in os.path.basename(path):
         return None
     pieces = path.replace(SUBJECT, "*").split("*")
     return next(glob.iglob("*".join(map(glob.escape, pieces))), None)
 
 
-def _match_hemispheres(pattern: str, selector: str | None) -> Matches:
+def _match_hemispheres(pattern: str, selector: str | None) -> list[Match]:
     """Paths that keep `{hemi}`. One file of a pair is enough, to be refused by name later."""
     pattern = re.sub("/+", "/", pattern)
-    found: dict[str, dict[str, None]] = {}
-    lacking, errors = dict[str, str](), []
+    found, errors = [], []
     for side in (side for sides in HEMI_SPELLINGS for side in sides):
         try:
             matches = match_pattern(pattern.replace(HEMI, side))
         except InputError as error:
             errors.append(str(error))
             continue
-        lacking |= matches.lacking
-        for subject, paths in matches.found.items():
-            for name in filter(None, (_with_hemi(pattern, subject, side, own) for own in paths)):
-                found.setdefault(subject, {})[with_selector(name, selector)] = None
-    if not found:
+        for match in matches:
+            if not match.path:
+                found.append(match)
+            elif name := _with_hemi(pattern, match.subject, side, match.path):
+                found.append(replace(match, path=with_selector(name, selector)))
+    if not any(match.path for match in found):
         cause = errors[0] if errors else f"No file matches {pattern}."
         raise InputError(f"{cause} {HEMI} stands for L and R, lh and rh, or left and right.")
-    lacking = {subject: place for subject, place in lacking.items() if subject not in found}
-    return Matches({subject: list(names) for subject, names in found.items()}, lacking)
+    return found
 
 
 def _with_hemi(pattern: str, subject: str, side: str, path: str) -> str | None:
@@ -165,9 +150,9 @@ def _regex(part: str, subject: str) -> re.Pattern[str]:
 
 def single_match(pattern: str) -> str:
     """The one file that a pattern without `{subject}` names."""
-    if "*" not in pattern:
+    if isinstance(pattern, InMemory) or "*" not in pattern:
         return user_path(pattern)
-    paths = match_pattern(pattern).found[""]
+    paths = list(dict.fromkeys(match.path for match in match_pattern(pattern)))
     if len(paths) > 1:
         raise InputError(
             f"{pattern} matches {len(paths)} files: {listing(paths, 3)}. "

@@ -1,34 +1,74 @@
 """A checked study: exactly what will be analysed."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from rtlib._errors import InputError
+from rtlib._files.formats import InMemory
 from rtlib._files.headers import DegreesOfFreedom
+from rtlib._files.storage import checksum
 from rtlib._geometry.base import Geometry
 from rtlib._settings.records import StudySettings
 from rtlib._study.named_design import NamedDesign
 
 
+@dataclass(frozen=True, kw_only=True)
+class Input:
+    """A row of the table of inputs: one effect map, and the maps that go with it.
+
+    Each is named by its path and [volume], or is in memory. `condition` is a key of
+    `StudySettings.measures`.
+    """
+
+    subject: str
+    session: str = ""
+    run: str = ""
+    condition: str = "map"
+    effect: str
+    variance: str | None = None
+    masks: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class Subject:
-    """`runs` names the images, each with its [volume], of each role: those of
-    `StudySettings.measures`, "variance" and "mask".
+    """A row of the design, and its rows of the table of inputs.
 
-    The ID is not `named` if it is only a position in a stack or a list.
+    `problems` matter only if it is used. `left_out` is a reason to pass it over instead.
     """
 
     id: str
-    runs: Mapping[str, tuple[str, ...]]
-    named: bool = True
+    inputs: tuple[Input, ...]
+    problems: tuple[str, ...] = ()
+    left_out: str = ""
+
+    @property
+    def runs(self) -> dict[str, list[str]]:
+        """Its maps by role: each condition, "variance" and "mask"."""
+        roles: dict[str, list[str]] = {}
+        for row in self.inputs:
+            roles.setdefault(row.condition, []).append(row.effect)
+        roles["variance"] = [row.variance for row in self.inputs if row.variance]
+        roles["mask"] = list(dict.fromkeys(mask for row in self.inputs for mask in row.masks))
+        return {role: names for role, names in roles.items() if names}
 
     @property
     def files(self) -> dict[str, str]:
-        """The first image of each role, which is mostly the only one."""
+        """The first map of each role, which is mostly the only one."""
         return {role: names[0] for role, names in self.runs.items()}
 
     @property
     def first(self) -> str:
-        return next(iter(self.runs.values()))[0]
+        return self.inputs[0].effect
+
+
+def stamp(file: str) -> tuple[int, int] | None:
+    """What changes when a file is replaced."""
+    try:
+        status = os.stat(file)
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,7 +81,7 @@ class Study:
     contrast_names : by role, what the files call their contrast
     space_from : what tells the space
     resampled : the subjects who are on another grid
-    files : every file that is read
+    stamps : of every file that is read, as it was checked
     made_folder : where the workflow put the input, if it is simulated or downloaded
     """
 
@@ -56,7 +96,7 @@ class Study:
     space: str
     space_from: str
     resampled: tuple[str, ...]
-    files: tuple[str, ...]
+    stamps: Mapping[str, tuple[int, int] | None]
     made_folder: str | None
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
@@ -65,6 +105,32 @@ class Study:
     @property
     def ids(self) -> list[str]:
         return [subject.id for subject in self.subjects]
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [row for subject in self.subjects for row in subject.inputs]
+
+    @property
+    def in_memory(self) -> bool:
+        return any(isinstance(row.effect, InMemory) for row in self.inputs)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return tuple(self.stamps)
+
+    def require_unchanged(self, files: Iterable[str]) -> None:
+        """Several steps read the inputs, and must not mix two versions of one."""
+        for file in files:
+            if stamp(file) != self.stamps[file]:
+                raise InputError(
+                    f"{file} has changed since the analysis began. Run again, once nothing is "
+                    "writing to the inputs."
+                )
+
+    def checksums(self) -> dict[str, str]:
+        checksums = {file: checksum(file) for file in self.files}
+        self.require_unchanged(checksums)
+        return checksums
 
     @property
     def mixed(self) -> bool:

@@ -1,16 +1,17 @@
 """Which subjects are used, and why the others are not."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rtlib._errors import InputError, Problems, listing
 from rtlib._settings.records import Condition, RandomDraw, Range, StudySettings
 from rtlib._study.ids import bare_id, match_ids, natural_key, refuse_octal
 from rtlib._study.participants import Participants
-from rtlib._study.sources import only_in_minus
+from rtlib._study.records import Subject
+from rtlib._study.sources import UNPAIRED
 
 _NO_MAP = "in the participants table, but has no map"
-_UNPAIRED = "has a file under minus, but none under maps"
 _FILTERED = "filtered out: "
 
 
@@ -25,7 +26,7 @@ class Selection:
         found = []
         for reason, words in (
             (_NO_MAP, "In the participants table but without a map"),
-            (_UNPAIRED, "Left out, with a file under `minus` but none under `maps`"),
+            (UNPAIRED, "Left out, with a file under `minus` but none under `maps`"),
         ):
             absent = [subject for subject in self.unused if self.unused[subject] == reason]
             if absent and settings.subjects is None:
@@ -36,7 +37,7 @@ class Selection:
                 f"{subject} ({reason.removeprefix(start)})"
                 for subject, reason in self.unused.items()
                 if reason.startswith(start)
-                and all(own.column != groups.column for own in settings.filter)
+                and all(rule.column != groups.column for rule in settings.filter)
             ]
             if others:
                 found.append(f"In neither group, and left out: subject {listing(others)}.")
@@ -47,9 +48,9 @@ class Selection:
         return found
 
 
-def select(settings: StudySettings, found: list[str]) -> Selection:
+def select(settings: StudySettings, candidates: Mapping[str, Subject] | list[str]) -> Selection:
     """Exclusions, filter and groups apply first, so `subjects: 15` always means 15."""
-    conditions = list(settings.filter)
+    found, conditions = list(candidates), list(settings.filter)
     if groups := settings.design.groups:
         conditions.append(Condition(groups.column, groups.compare))
     participants = None
@@ -58,11 +59,11 @@ def select(settings: StudySettings, found: list[str]) -> Selection:
         for condition in conditions:
             for level in () if isinstance(condition.accepts, Range) else condition.accepts:
                 participants.spellings(condition.column, level)
-    needed = list(dict.fromkeys([*(own.column for own in conditions), *settings.design.columns]))
+    needed = list(dict.fromkeys([*(rule.column for rule in conditions), *settings.design.columns]))
 
     unused = dict.fromkeys(participants.without_maps if participants else [], _NO_MAP)
-    unpaired = only_in_minus(settings, found)
-    unused |= dict.fromkeys(set(unpaired) - set(match_ids(unpaired, unused)), _UNPAIRED)
+    if isinstance(candidates, Mapping) and not isinstance(settings.subjects, tuple):
+        unused |= {one.id: one.left_out for one in candidates.values() if one.left_out}
     excluded = _resolve(settings.exclude, [*found, *unused], "exclude")
     unused |= dict.fromkeys(excluded, "listed under exclude")
     queue, count, passed_over = _queue(settings.subjects, found)
@@ -81,7 +82,7 @@ def select(settings: StudySettings, found: list[str]) -> Selection:
             unused[subject] = lacks
             continue
         with problems.catch():
-            failed = [participants.fails(subject, own) for own in conditions if participants]
+            failed = [participants.fails(subject, rule) for rule in conditions if participants]
             if any(failed):
                 unused[subject] = _FILTERED + ", ".join(filter(None, failed))
             else:

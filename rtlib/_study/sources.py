@@ -1,41 +1,30 @@
-"""From a contrast's sources to the files of each candidate subject, matched by ID."""
+"""The table of inputs: each source of a contrast is matched once, and joined by subject and run."""
 
 import os
 import re
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from rtlib._errors import InputError, listing
 from rtlib._files import bundled
-from rtlib._files.formats import split_selector, user_path
+from rtlib._files.formats import InMemory, split_selector, user_path, with_selector
 from rtlib._files.limits import MAX_SUBJECTS
-from rtlib._settings.records import SUBJECT, Source, StudySettings, TableSource
+from rtlib._settings.records import SUBJECT, Source, StudySettings, TableSource, names_subjects
+from rtlib._study.check_log import CheckLog
 from rtlib._study.contrast_names import is_numbered, named
+from rtlib._study.entities import Match, fact_name
 from rtlib._study.ids import match_ids, natural_key
 from rtlib._study.matching import is_stack, match_source
-from rtlib._study.patterns import Matches, single_match
+from rtlib._study.participants import meets
+from rtlib._study.patterns import single_match
+from rtlib._study.records import Input, Subject
+from rtlib._study.runs import differences, paired
 
 EXAMPLE_SUBJECTS = [f"{number:02}" for number in range(1, 16)]
 LOCALIZER_SUBJECTS = [f"S{number:02}" for number in range(1, 95)]
 AUTO = "auto"
 MOTOR_MAP = "nilearn:motor"
-
-
-@dataclass
-class Candidate:
-    """A subject's files by role, as in `Subject`. Problems matter only if it is used."""
-
-    runs: dict[str, list[str]] = field(default_factory=dict)
-    problems: list[str] = field(default_factory=list)
-    named: bool = True
-
-
-@dataclass(frozen=True)
-class _Role:
-    """`contrast` is the name by which to choose among a subject's contrasts."""
-
-    name: str
-    source: Source
-    contrast: str | None = None
+UNPAIRED = "has a file under minus, but none under maps"
 
 
 def made_file(folder: str, subject: str, role: str) -> str:
@@ -46,61 +35,178 @@ def truth_file(folder: str, contrast: str) -> str:
     return os.path.join(folder, f"truth_{contrast}.nii.gz")
 
 
-def discover(settings: StudySettings, made_folder: str | None = None) -> dict[str, Candidate]:
-    """Candidates by ID, in natural order. A finished group map is one candidate with ID "".
+class _NotInFilterError(InputError):
+    """A subject has maps, but none that `filter` accepts."""
+
+
+@dataclass(frozen=True)
+class _Role:
+    """A source, and what its maps are for. `contrast` chooses among a subject's by name."""
+
+    name: str
+    source: Source
+    contrast: str | None = None
+
+
+class _Found:
+    """A role's maps by subject. The one map of a finished study, or mask for all, has the ID ""."""
+
+    def __init__(self, role: _Role, settings: StudySettings) -> None:
+        self.role, self._settings, source = role, settings, role.source
+        if source == MOTOR_MAP:
+            matches = [Match("", bundled.motor_map())]
+        elif isinstance(source, str) and _is_one_map(role.name, source, settings):
+            matches = [Match("", single_match(source))]
+        else:
+            matches = match_source(source, settings)
+        self.by_id: dict[str, list[Match]] = {}
+        for match in matches:
+            self.by_id.setdefault(match.subject, []).append(match)
+        # A column that is the same for all these maps cannot be meant to choose among them.
+        self._filter = [
+            (name, rule)
+            for rule in settings.filter
+            if (name := fact_name(rule.column))
+            and len({match.facts.get(name) for match in matches if match.path}) > 1
+        ]
+
+    def runs(self, subject: str, found_as: str | None, log: CheckLog) -> list[Match]:
+        """A subject's maps in this role, or an error that says why there are none to use."""
+        role, known = self.role, self.by_id.get(found_as or "", [])
+        runs = [match for match in known if match.path]
+        if not runs:
+            place = known[0].absence if known else str(role.source)
+            place = role.source.replace(SUBJECT, subject) if isinstance(role.source, str) else place
+            raise InputError(
+                f"Subject {subject}'s {role.name} is missing: {place}. "
+                "Restore it, or list the subject under `exclude`."
+            )
+        for name, rule in self._filter:
+            values = [match.facts.get(name, "n/a") for match in runs]
+            runs = [run for run, value in zip(runs, values, strict=True) if meets(value, rule)]
+            if not runs:
+                raise _NotInFilterError(f"{role.name} only for {rule.column} {listing(values)}")
+        runs = named(runs, role.contrast, subject) if role.contrast else runs
+        runs = sorted({run.path: run for run in runs}.values(), key=lambda r: natural_key(r.path))
+        paths = [run.path for run in runs]
+        if len(runs) > 1 and self._settings.runs != "average":
+            raise InputError(
+                f"{role.source} matches {len(runs)} files for subject {subject}: "
+                f"{listing(paths)}. Narrow it to one, or combine runs with `runs: average`."
+            )
+        if len(runs) > 1 and role.name in self._settings.measures and (unlike := differences(runs)):
+            log.refuse(
+                "mixed_contrasts",
+                f"Subject {subject}'s maps differ in more than their run or session "
+                f"({listing(unlike, 4)}), yet would be averaged: {listing(paths, 4)}. "
+                f"Narrow {role.source} to the runs of one contrast.",
+            )
+        return runs
+
+
+def discover(settings: StudySettings, made_folder: str | None = None) -> dict[str, Subject]:
+    """All who could be analysed, by ID in natural order. A finished group map has the ID "".
 
     `made_folder` is where simulated or downloaded input is.
     """
-    roles = _roles(settings)
-    if not roles:
+    if not (roles := _roles(settings)):
         return _made(settings, made_folder or "")
-    first, source = roles[0], roles[0].source
-    if settings.finished and isinstance(source, str) and SUBJECT not in source:
-        path = bundled.motor_map() if source == MOTOR_MAP else single_match(source)
-        leading = Matches({"": [path]}, {})
-    else:
-        leading = match_source(source, settings)
-    matched = [leading] + [_match_later(role, first, leading, settings) for role in roles[1:]]
-    subjects = {*leading.found, *leading.lacking}
-    for matches in matched[1 : len(settings.conditions)]:
-        # Whoever has any condition is a subject, and must not vanish for lack of the first.
-        subjects |= set(matches.found) - set(match_ids(subjects, matches.found).values())
-    if len(subjects) > MAX_SUBJECTS:
-        raise InputError(f"Found {len(subjects):,} subjects. The limit is {MAX_SUBJECTS:,}.")
-    ordered = sorted(subjects, key=natural_key)
-    candidates = {subject: Candidate(named=not leading.numbered) for subject in ordered}
-    for role, matches in zip(roles, matched, strict=True):
-        shared = role.name == "mask" and "" in matches.found
-        found = dict.fromkeys(ordered, matches.found[""]) if shared else matches.found
-        _attach(candidates, role, replace(matches, found=found), settings)
+    first, *others = sources = [_Found(role, settings) for role in roles]
+    ids = set(first.by_id)
+    for found in others:
+        _require_same_subjects(first, found, settings)
+        if found.role.name in settings.measures:
+            # Whoever has any condition is a subject, and must not vanish for lack of the first.
+            present = {one for one, runs in found.by_id.items() if any(run.path for run in runs)}
+            ids |= present - set(match_ids(ids, found.by_id).values())
+    if len(ids) > MAX_SUBJECTS:
+        raise InputError(f"Found {len(ids):,} subjects. The limit is {MAX_SUBJECTS:,}.")
+    spelt = [(found, match_ids(ids, found.by_id)) for found in sources]
+    return {one: _subject(one, spelt, settings) for one in sorted(ids, key=natural_key)}
+
+
+def _subject(
+    subject: str, sources: Sequence[tuple[_Found, dict[str, str]]], settings: StudySettings
+) -> Subject:
+    """`sources` come with how each of them spells the IDs."""
+    log, runs = CheckLog(settings.allow), dict[str, list[Match]]()
+    left_out = UNPAIRED if settings.minus and subject not in sources[0][1] else ""
+    for found, spellings in sources:
+        with log.problems.catch():
+            try:
+                runs[found.role.name] = found.runs(subject, spellings.get(subject), log)
+            except _NotInFilterError as error:
+                left_out = left_out or f"has a {error}" * settings.drop_missing
+                raise InputError(
+                    f"Subject {subject} has a {error}, which `filter` does not accept. "
+                    "`exclude` the subject, or set `drop_missing: true`."
+                ) from None
+    inputs: list[Input] = []
+    for condition in settings.measures:
+        if effects := runs.get(condition):
+            variances: Sequence[str | None] = [None] * len(effects)
+            with log.problems.catch():
+                variances = (
+                    _variances(subject, effects, runs.get("variance"), settings) or variances
+                )
+            # Runs are averaged where all have data, so masks that do not pair apply to each run.
+            masks = runs.get("mask", [])
+            each = [[mask] for mask in paired(effects, masks) or ()] or [masks] * len(effects)
+            inputs += [
+                Input(
+                    subject=subject,
+                    session=effect.session,
+                    run=effect.run,
+                    condition=condition,
+                    effect=effect.path,
+                    variance=variance,
+                    masks=tuple(mask.path for mask in run_masks),
+                )
+                for effect, variance, run_masks in zip(effects, variances, each, strict=True)
+            ]
+    return Subject(subject, tuple(inputs), tuple(log.problems.messages), left_out)
+
+
+def _variances(
+    subject: str, effects: list[Match], given: list[Match] | None, settings: StudySettings
+) -> list[str]:
     if settings.variances == AUTO:
-        _attach_sibling_variances(candidates)
-    return candidates
-
-
-def only_in_minus(settings: StudySettings, subjects: list[str]) -> list[str]:
-    """Who has the second map of a pair, and is no candidate for lack of the first."""
-    if not settings.minus:
+        siblings = [variance_beside(effect.path) for effect in effects]
+        if None in siblings:
+            raise InputError(
+                f"`variances: auto` knows only cope and stat-effect files, and "
+                f"{effects[siblings.index(None)].path} is neither. Give the variances as you give "
+                "`maps`."
+            )
+        return list(filter(None, siblings))
+    if not given:
         return []
-    found = match_source(_role("minus", settings.minus, None).source, settings).found
-    return list(set(found) - set(match_ids(subjects, found).values()))
+    maps, variances = ([run.path for run in runs] for runs in (effects, given))
+    has = f"Subject {subject} has the maps {listing(maps, 4)}, but the variances "
+    has += f"{listing(variances, 4)}."
+    if len(maps) != len(variances) or set(maps) & set(variances):
+        raise InputError(f"{has} Each map needs a variance of its own.")
+    if not (in_order := paired(effects, given)):
+        raise InputError(
+            f"{has} They are of different contrasts or runs, or their names do not say which "
+            "belong together. Give each run a row in a table, with a column for each."
+        )
+    return [run.path for run in in_order]
 
 
-def _match_later(role: _Role, first: _Role, leading: Matches, settings: StudySettings) -> Matches:
-    if role.name == "mask" and _is_one_image(role.source):
-        return Matches({"": [single_match(str(role.source))]}, {})
-    matches = match_source(role.source, settings)
-    _require_same_subjects(first, leading, role, matches)
-    return matches
+def variance_beside(name: str) -> str | None:
+    """The name that FEAT or a BIDS tool gives to this map's variance."""
+    path, selector = split_selector(name)
+    if isinstance(path, InMemory):
+        path = getattr(path.content, "get_filename", str)() or ""
+    folder, file = os.path.split(path)
+    sibling = re.sub(r"(?<![a-z])cope", "varcope", file).replace("_stat-effect_", "_stat-variance_")
+    return None if sibling == file else with_selector(os.path.join(folder, sibling), selector)
 
 
 def _roles(settings: StudySettings) -> list[_Role]:
-    sources: dict[str, Source | None] = {
-        "map": settings.statmap or settings.maps,
-        "minus": settings.minus,
-    }
-    if settings.conditions:
-        sources = dict(zip(settings.measures, settings.conditions.values(), strict=True))
+    effects = settings.conditions.values() or (settings.statmap or settings.maps, settings.minus)
+    sources: dict[str, Source | None] = dict(zip(settings.measures, effects, strict=False))
     sources["variance"] = None if settings.variances == AUTO else settings.variances
     roles = [
         _role(name, source, settings.contrast if name in ("map", "variance") else None)
@@ -108,25 +214,6 @@ def _roles(settings: StudySettings) -> list[_Role]:
         if source
     ]
     return roles + ([_Role("mask", settings.masks)] if settings.masks else [])
-
-
-def variance_beside(name: str) -> str | None:
-    """The name that FEAT or a BIDS tool gives to this map's variance."""
-    folder, file = os.path.split(name)
-    sibling = re.sub(r"(?<![a-z])cope", "varcope", file).replace("_stat-effect_", "_stat-variance_")
-    return None if sibling == file else os.path.join(folder, sibling)
-
-
-def _attach_sibling_variances(candidates: dict[str, Candidate]) -> None:
-    for candidate in candidates.values():
-        for name in candidate.runs.get("map", []):
-            if sibling := variance_beside(name):
-                candidate.runs.setdefault("variance", []).append(sibling)
-            else:
-                candidate.problems.append(
-                    f"`variances: auto` knows only cope and stat-effect files, and {name} is "
-                    "neither. Give the variances as you give `maps`."
-                )
 
 
 def _role(name: str, source: Source, contrast: str | None) -> _Role:
@@ -138,75 +225,58 @@ def _role(name: str, source: Source, contrast: str | None) -> _Role:
     return _Role(name, source, contrast)
 
 
-def _is_one_image(source: Source) -> bool:
-    return isinstance(source, str) and SUBJECT not in source and not is_stack(source)
+def _is_one_map(role: str, name: str, settings: StudySettings) -> bool:
+    return SUBJECT not in name and (not is_stack(name) if role == "mask" else settings.finished)
 
 
-def _require_same_subjects(first: _Role, leading: Matches, role: _Role, matches: Matches) -> None:
+def is_by_position(source: Source | None, settings: StudySettings) -> bool:
+    """Whether its subjects' IDs are only their places in a stack or a list."""
+    return source is not None and not names_subjects(source) and settings.ids is None
+
+
+def _require_same_subjects(first: _Found, other: _Found, settings: StudySettings) -> None:
     """Position pairs two stacks only if they are equally long, and never a stack with IDs."""
+    if "" in other.by_id:
+        return
+    roles = first.role, other.role
     names = [
-        own.source if isinstance(own.source, str) else f"the list of {own.name} files"
-        for own in (first, role)
+        r.source if isinstance(r.source, str) else f"the list of {r.name} files" for r in roles
     ]
-    if leading.numbered and matches.numbered and len(leading.found) != len(matches.found):
+    numbered = [is_by_position(role.source, settings) for role in roles]
+    if all(numbered) and len(first.by_id) != len(other.by_id):
         raise InputError(
-            f"{names[0]} has {len(leading.found)} maps, but {names[1]} has {len(matches.found)}. "
+            f"{names[0]} has {len(first.by_id)} maps, but {names[1]} has {len(other.by_id)}. "
             "They are paired by position, so each needs the same subjects in the same order."
         )
-    if leading.numbered != matches.numbered:
+    if numbered[0] != numbered[1]:
         raise InputError(
-            f"{names[matches.numbered]} does not say whose its maps are, so they cannot be matched "
+            f"{names[numbered[1]]} does not say whose its maps are, so they cannot be matched "
             "with files that have IDs. List their subjects, in order, under `ids`."
         )
 
 
-def _attach(
-    candidates: dict[str, Candidate], role: _Role, matches: Matches, settings: StudySettings
-) -> None:
-    pairs = match_ids(candidates, matches.found)
-    for subject, candidate in candidates.items():
-        paths = matches.found[pairs[subject]] if subject in pairs else []
-        try:
-            paths = named(paths, role.contrast, subject) if paths and role.contrast else paths
-        except InputError as error:
-            candidate.problems.append(str(error))
-            continue
-        if len(paths) == 1 or (paths and settings.runs == "average"):
-            candidate.runs[role.name] = sorted(paths, key=natural_key)
-        elif paths:
-            candidate.problems.append(
-                f"{role.source} matches {len(paths)} files for subject {subject}: "
-                f"{listing(paths)}. Narrow it to one, or combine runs with `runs: average`."
-            )
-        else:
-            place = matches.lacking.get(subject, str(role.source))
-            place = role.source.replace(SUBJECT, subject) if isinstance(role.source, str) else place
-            candidate.problems.append(
-                f"Subject {subject}'s {role.name} is missing: {place}. "
-                "Restore it, or list the subject under `exclude`."
-            )
-
-
-def _made(settings: StudySettings, folder: str) -> dict[str, Candidate]:
-    example = settings.example
-    roles = {"map": example.contrast if example else "map", "mask": "mask"}
-    return {
-        subject: Candidate({role: [made_file(folder, subject, own)] for role, own in roles.items()})
-        for subject in (EXAMPLE_SUBJECTS if example else LOCALIZER_SUBJECTS)
-    }
+def _made(settings: StudySettings, folder: str) -> dict[str, Subject]:
+    example, subjects = settings.example, {}
+    for subject in EXAMPLE_SUBJECTS if example else LOCALIZER_SUBJECTS:
+        effect = made_file(folder, subject, example.contrast if example else "map")
+        masks = (made_file(folder, subject, "mask"),)
+        subjects[subject] = Subject(subject, (Input(subject=subject, effect=effect, masks=masks),))
+    return subjects
 
 
 def table_files(settings: StudySettings) -> list[str]:
     sources = [role.source for role in _roles(settings)]
     tables = [source.table for source in sources if isinstance(source, TableSource)]
     tables += [settings.participants.table] if settings.participants else []
-    return [user_path(path) for path in dict.fromkeys(tables)]
+    return [user_path(path) for path in dict.fromkeys(tables) if not isinstance(path, InMemory)]
 
 
 def subject_files(pattern: str, subjects: list[str]) -> list[str]:
     """One file for each subject, from a pattern with `{subject}`."""
-    candidates, settings = {subject: Candidate() for subject in subjects}, StudySettings()
-    _attach(candidates, _Role("image", pattern), match_source(pattern, settings), settings)
-    if problems := [text for candidate in candidates.values() for text in candidate.problems]:
-        raise InputError("\n".join(problems))
-    return [candidate.runs["image"][0] for candidate in candidates.values()]
+    found, log, files = _Found(_Role("image", pattern), StudySettings()), CheckLog(()), []
+    spellings = match_ids(subjects, found.by_id)
+    for subject in subjects:
+        with log.problems.catch():
+            files.append(found.runs(subject, spellings.get(subject), log)[0].path)
+    log.problems.raise_any()
+    return files

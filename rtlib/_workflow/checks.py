@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 
-from rtlib._analysis.atlas import check_user_atlas, load_atlas
 from rtlib._analysis.maps import group_maps
 from rtlib._errors import Problems
 from rtlib._files.formats import split_selector
@@ -14,6 +13,7 @@ from rtlib._report.preview import preview
 from rtlib._results.layout import made_folders
 from rtlib._results.names import ContrastFolder
 from rtlib._settings.records import SUBJECT, Contrast, UserAtlas
+from rtlib._study.atlas import check_user_atlas, load_atlas
 from rtlib._study.check import check_study
 from rtlib._study.patterns import match_pattern
 from rtlib._study.records import Study

@@ -10,15 +10,16 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 
-from rtlib._analysis.atlas import atlas_files
 from rtlib._errors import InputError
 from rtlib._files.formats import split_selector, stored_files, user_path
 from rtlib._files.images import open_image
 from rtlib._report.background import background_files
 from rtlib._settings.records import SUBJECT, Contrast, RandomDraw, StudySettings
+from rtlib._study.atlas import atlas_files
 from rtlib._study.contrast_names import naming_files
 from rtlib._study.patterns import match_pattern
-from rtlib._study.sources import MOTOR_MAP, Candidate, discover, table_files
+from rtlib._study.records import Subject
+from rtlib._study.sources import MOTOR_MAP, discover, table_files
 from rtlib._study.spaces import mesh_files
 
 # A 2 mm MNI grid, assumed until there is a header to read.
@@ -64,11 +65,11 @@ def _sample(file: str, size: int) -> str:
     return digest.hexdigest()
 
 
-def _names(candidates: dict[str, Candidate]) -> list[str]:
-    return [name for own in candidates.values() for names in own.runs.values() for name in names]
+def _names(candidates: dict[str, Subject]) -> list[str]:
+    return [name for one in candidates.values() for names in one.runs.values() for name in names]
 
 
-def _candidates(settings: StudySettings, made_folder: str | None) -> dict[str, Candidate]:
+def _candidates(settings: StudySettings, made_folder: str | None) -> dict[str, Subject]:
     try:
         found = discover(settings, made_folder)
     except InputError:
@@ -82,7 +83,7 @@ class Inputs:
         self._studies = [part.study for part in contrast.study.conjunction] or [contrast.study]
 
     @cached_property
-    def _candidates(self) -> list[dict[str, Candidate]]:
+    def _candidates(self) -> list[dict[str, Subject]]:
         return list(map(_candidates, self._studies, self.made))
 
     @cached_property
@@ -110,7 +111,7 @@ class Inputs:
         setting = self._contrast.background
         with suppress(InputError):
             if SUBJECT in setting:
-                return Watched(p for own in match_pattern(setting).found.values() for p in own)
+                return Watched(match.path for match in match_pattern(setting) if match.path)
             return Watched(background_files(setting, [], None))
         return Watched([])
 

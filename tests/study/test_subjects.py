@@ -139,7 +139,7 @@ def test_bids_entities():
     assert_mean_of(Analysis(maps=query | {"session": "02", "run": None}), range(4, 8))
     assert_mean_of(Analysis(maps=query | {"node": "run"}), range(8, 12))
     assert "It has task: loc" in refusal(maps=query | {"task": "rest"})
-    found = [offer.entry for offer in recognise("d").offers]
+    found = [offer.entry for offer in recognise("d")[0]]
     assert len(found) == 2
     assert_mean_of(Analysis(maps=found[1]["maps"]), range(4, 8))
 
