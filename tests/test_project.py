@@ -1,5 +1,7 @@
 """Promises about the project as a whole."""
 
+import ast
+import graphlib
 import re
 import sys
 import tomllib
@@ -37,6 +39,28 @@ def test_each_layer_imports_only_those_before_it(depth):
     for name in LAYERS[depth]:
         for path in (ROOT / "rtlib" / name).rglob("*.py"):
             assert not re.search(rf"rtlib\.({later})\b", path.read_text()), path
+
+
+def test_no_modules_import_each_other():
+    """Imports inside functions and for type checking count too."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "rtlib").rglob("*.py")
+    }
+
+    def imported(path):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, path
+                inner = (f"{node.module}.{alias.name}" for alias in node.names)
+                yield from (name if name in paths else node.module for name in inner)
+
+    # The package itself only lists the public names, and loads each on first use.
+    graph = {name: set(imported(paths[name])) & set(paths) for name in set(paths) - {"rtlib"}}
+    order = list(graphlib.TopologicalSorter(graph).static_order())
+    assert order.index("rtlib._stats.design") < order.index("rtlib._stats.model")
 
 
 def test_every_public_name_is_documented():
