@@ -21,9 +21,9 @@ _SAMPLED_VALUES = 500_000
 class StoredCohort:
     """The subjects' maps, within `region`: where the first of them has data."""
 
-    def __init__(self, search: Bools) -> None:
+    def __init__(self, search: Bools, in_memory: bool) -> None:
         self.region = search
-        self._values, self._variances, self._validity = Spool(), Spool(), Spool()
+        self._values, self._variances, self._validity = (Spool(in_memory) for _ in range(3))
         self._conditions: tuple[int, ...] = ()
 
     def __enter__(self) -> Self:

@@ -11,7 +11,6 @@ from rtlib._analysis.map_kinds import review_finished_map, review_stack, review_
 from rtlib._analysis.mask import Intersection, MaskSummary
 from rtlib._analysis.quality import SubjectQuality, rate_subjects
 from rtlib._errors import InputError, listing
-from rtlib._files.storage import checksum
 from rtlib._geometry.base import Domain
 from rtlib._methods.base import Evidence
 from rtlib._stats.conjunction import minimum_statistic
@@ -66,7 +65,7 @@ def group_maps(study: Study) -> GroupMaps:
     cohort, log = Cohort(study, screen=True), CheckLog(study.settings.allow)
     search = cohort.search_region()
     intersection, fitted, quality = Intersection(study, search), None, tuple[SubjectQuality, ...]()
-    with StoredCohort(search) as stored:
+    with StoredCohort(search, study.in_memory) as stored:
         for subject in study.subjects:
             with log.problems.catch():
                 subject_map = cohort.read(subject)
@@ -101,7 +100,7 @@ def group_maps(study: Study) -> GroupMaps:
         z=as_saved(z),
         coverage=intersection.coverage,
         mask=intersection.summary(domain, log.warnings, half_map),
-        sha256={file: checksum(file) for file in study.files},
+        sha256=study.checksums(),
         fit=fitted.fit if fitted else None,
         fit_warnings=fitted.warnings if fitted else (),
         quality=quality,

@@ -74,7 +74,8 @@ class Intersection:
         if shared := int(self.shared.sum()):
             return InputError(
                 f"The mask is empty: none of the {shared:,} shared {self._nouns} varies across the "
-                f"{len(sizes)} subjects. Check that they are not copies of {study.files[0]}."
+                f"{len(sizes)} subjects. Check that they are not copies of "
+                f"{study.subjects[0].first}."
             )
         smallest = [
             f"{one.files.get('mask', one.first)} ({sizes[one.id]:,} {self._nouns})"
