@@ -72,7 +72,7 @@ def test_every_public_name_is_documented():
 
 def test_every_config_key_is_documented():
     schema = (ROOT / "workflow/schemas/config.schema.yaml").read_text()
-    manual = (ROOT / "docs/configuration.md").read_text()
+    manual = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("inputs", "configuration"))
 
     def keys(node):
         for name, child in node.get("properties", {}).items():

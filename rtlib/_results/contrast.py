@@ -15,6 +15,7 @@ from rtlib._files.images import write_contents
 from rtlib._files.storage import FORMAT_VERSION, plain, write_json
 from rtlib._files.tables import write_records, write_table
 from rtlib._geometry.base import Domain
+from rtlib._results.inputs import save_inputs
 from rtlib._results.names import ContrastFolder
 from rtlib._study.records import Study
 
@@ -41,6 +42,7 @@ def save_maps(folder: ContrastFolder, maps: GroupMaps) -> None:
     write_json(folder.path("mask_json"), record)
     for kind, statmap in fit_maps(maps.fit).items():
         _save_map(folder, domain, kind, domain.contents(*statmap))
+    save_inputs(folder.path("inputs"), study)
     if study.design:
         columns = study.design.columns
         rows = zip(study.ids, *columns.values(), strict=True)

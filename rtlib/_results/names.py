@@ -32,6 +32,7 @@ RESULTS = {
     "f": _STEM + "_stat-F_statmap.nii.gz",
     "between_variance": _STEM + "_desc-between_stat-variance_statmap.nii.gz",
     "z": _STEM + "_stat-z_statmap.nii.gz",
+    "inputs": _STEM + "_inputs.tsv",
     "subjects": _STEM + "_subjects.tsv",
     "design": _STEM + "_design.tsv",
     "values": _STEM + "_values.tsv",

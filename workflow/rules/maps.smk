@@ -16,6 +16,7 @@ for batch in plan.batches:
             f=batch.files("f"),
             between_variance=batch.files("between_variance"),
             z=batch.files("z"),
+            inputs=batch.files("inputs"),
             design=batch.files("design"),
             subjects=reported(batch.files("subjects"), "subjects", ["Subjects"]),
         log:
