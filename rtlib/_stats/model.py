@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from rtlib._errors import InputError
 from rtlib._stats.design import Design, Partition, fitted_design, with_block_means
-from rtlib._stats.models.algebra import Estimates, chunks
+from rtlib._stats.models.algebra import Estimates, chunks, doubles
 from rtlib._stats.models.bootstrap import resample
-from rtlib._stats.models.pooled import PooledFEngine, PooledTEngine, null_squares, pooled_fit
-from rtlib._stats.models.repeated import RepeatedEngine, difference_squares, repeated_fit
+from rtlib._stats.models.pooled import PooledFEngine, PooledTEngine, pooled_fit
+from rtlib._stats.models.repeated import RepeatedEngine, repeated_fit
 from rtlib._stats.models.unequal import UnequalEngine, standardised_residuals, unequal_fit
 from rtlib._stats.relabel import Engine, sign_flips
 from rtlib._stats.result import Bools, Floats, Tail
@@ -138,8 +138,12 @@ class GroupModel:
 
     def spread(self) -> Floats:
         """A measure of each element's variability that no relabelling changes."""
-        squares = difference_squares if self.design.kind == "repeated" else null_squares
-        return squares(self.data, self._fitted_design)
+        partition, squares = Partition(self._fitted_design), np.empty(self.data.shape[-1])
+        for chunk in chunks(len(squares), len(self.data), 100_000):
+            values = doubles(self.data, chunk)
+            maps = values[None] if values.ndim == 2 else values.swapaxes(0, 1) - values.mean(axis=1)
+            squares[chunk] = np.square(partition.residuals(maps)).sum(axis=(0, 1))
+        return squares
 
     def residuals(self) -> Iterator[tuple[slice, Floats, Floats]]:
         """Runs of elements, with the full model's residuals and the subjects' weights there.

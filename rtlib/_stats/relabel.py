@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import combinations, islice, permutations, product
+from itertools import combinations, islice, product
 from typing import TypeVar
 
 import numpy as np
@@ -93,8 +93,6 @@ def _count_orders(roles: Ints) -> int:
 def _all_orders(roles: Ints) -> Ints:
     """One order for each way to share out the roles, the observed one first."""
     sizes = np.unique(roles, return_counts=True)[1].tolist()
-    if max(sizes) == 1:
-        return np.array(list(permutations(range(len(roles)))))
 
     def splits(free: list[int], sizes: list[int]) -> Iterator[list[int]]:
         if len(sizes) == 1:

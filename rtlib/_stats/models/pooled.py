@@ -38,13 +38,6 @@ def pooled_fit(data: np.ndarray, design: Design) -> Estimates:
     return Estimates(tested / np.sqrt(variance), design.df, varies, effect)
 
 
-def null_squares(data: np.ndarray, design: Design) -> Floats:
-    """The sum of squares that the untested columns leave at each element."""
-    partition = Partition(design)
-    parts = (doubles(data, chunk) for chunk in chunks(data.shape[1], len(data), _CHUNK_VALUES))
-    return np.concatenate([np.square(partition.residuals(part)).sum(axis=0) for part in parts])
-
-
 class _PooledEngine(Engine):
     """Projects each element's residuals, scaled to length 1, on the relabelled design."""
 

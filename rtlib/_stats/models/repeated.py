@@ -56,16 +56,6 @@ def repeated_fit(data: np.ndarray, design: Design) -> Estimates:
     return Estimates(np.where(varies, f, 0), design.df, varies)
 
 
-def difference_squares(data: np.ndarray, design: Design) -> Floats:
-    """The sum of squares within subjects that the covariates leave at each element."""
-    partition, squares = Partition(design), np.empty(data.shape[-1])
-    for chunk in chunks(len(squares), len(data)):
-        values = doubles(data, chunk).swapaxes(0, 1)
-        within = partition.residuals(values - values.mean(axis=0))
-        squares[chunk] = np.square(within).sum(axis=(0, 1))
-    return squares
-
-
 class RepeatedEngine(Engine):
     """Flips all of a subject's differences together. The score is the z of F.
 

@@ -33,6 +33,8 @@ from rtlib._stats.rt.extent import (
 
 _MEDIAN_SAMPLE = 2048
 _SIMES = "Simes"
+# For each sign, its p value and, if that rejects, a magnitude that its evidence reaches.
+_Gates = dict[int, tuple[float, float | None]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,14 +46,6 @@ class CalibratedThreshold(Threshold):
     def curves(self) -> list[Curves]:
         """The curves behind each tail's threshold, thinned for plotting."""
         return extent_curves(self._extents)
-
-
-@dataclass(frozen=True)
-class _Gate:
-    """A tail's p value and, if it rejects, a magnitude that its evidence reaches."""
-
-    p: float
-    reached: float | None
 
 
 class _CentredMass(ClusterScore):
@@ -146,14 +140,12 @@ def calibrated_test(
     mass = score.voxelwise(observed)
     z = model.fit.z
 
-    gates = {}
+    gates: _Gates = {}
     for sign in tail_signs(tail):
         tail_mass = np.where(sign * observed > 0, mass, 0)
         p = float(exceedance(null, tail_mass.max()))
-        passes = p <= _defaults.ALPHA
-        gates[sign] = _Gate(
-            p, float((sign * z)[tail_mass == tail_mass.max()].min()) if passes else None
-        )
+        reached = float((sign * z)[tail_mass == tail_mass.max()].min())
+        gates[sign] = p, reached if p <= _defaults.ALPHA else None
     closed = too_few_relabellings(engine, tail, _defaults.ALPHA)
     return _threshold_tails(z, gates, {"gate": "cluster mass"} | describe(engine), closed, ())
 
@@ -183,12 +175,12 @@ def calibrated_map_threshold(z: ArrayLike, *, tail: Tail = _defaults.TAIL) -> Ca
     values = finite_vector(z)
     adjusted = benjamini_hochberg(p_values(values, tail))
 
-    gates = {}
+    gates: _Gates = {}
     for sign in tail_signs(tail):
         in_tail = sign * values > 0
         rejected = np.abs(values[in_tail & (adjusted <= _defaults.ALPHA)])
         reached = float(rejected.min()) if len(rejected) else None
-        gates[sign] = _Gate(float(adjusted[in_tail].min(initial=1)), reached)
+        gates[sign] = float(adjusted[in_tail].min(initial=1)), reached
     weaker = (
         "A finished map has no subjects to relabel, so the gate is the Simes test. That is the "
         "weaker guarantee: it trusts the map to be standard normal where there is no effect."
@@ -197,20 +189,20 @@ def calibrated_map_threshold(z: ArrayLike, *, tail: Tail = _defaults.TAIL) -> Ca
 
 
 def _threshold_tails(
-    z: Floats, gates: dict[int, _Gate], fit: dict[str, Any], closed: str, warnings: tuple[str, ...]
+    z: Floats, gates: _Gates, fit: dict[str, Any], closed: str, warnings: tuple[str, ...]
 ) -> CalibratedThreshold:
     median = float(np.median(z))
     selected = np.zeros(len(z), dtype=bool)
     tails: dict[str, dict[str, Any]] = {}
     cutoffs: dict[str, Any] = {}
     extents: tuple[Extent, ...] = ()
-    for sign, gate in gates.items():
+    for sign, (p, reached) in gates.items():
         name = SIGN_NAMES[sign]
-        tails[name] = {"gate_p": gate.p, "rule": "none"}
-        if gate.reached is None:
+        tails[name] = {"gate_p": p, "rule": "none"}
+        if reached is None:
             continue
         # A finished map's noise may well be wider than 1, which would mislead a count of errors.
-        extent = tail_extent(z, sign, gate.reached, trust_valley=fit["gate"] == _SIMES)
+        extent = tail_extent(z, sign, reached, trust_valley=fit["gate"] == _SIMES)
         tails[name] |= extent.record()
         selected |= sign * z >= extent.cutoff
         cutoffs[f"threshold_{name}"] = sign * extent.cutoff
@@ -228,7 +220,7 @@ def _threshold_tails(
         )
     elif not selected.any():
         status = "empty"
-        smallest = min(gate.p for gate in gates.values())
+        smallest = min(p for p, _ in gates.values())
         reason = closed or f"The {fit['gate']} gate found no signal (p = {smallest:.3g})."
     return CalibratedThreshold(
         selected=selected,
