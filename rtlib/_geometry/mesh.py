@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -47,12 +46,6 @@ class Mesh:
         """Each vertex has a third of each of its triangles, in mm²."""
         thirds = np.repeat(self._face_areas / 3, 3)
         return np.bincount(self.faces.ravel(), thirds, len(self)).astype(np.float64)
-
-    def adjacency(self) -> Any:
-        from scipy.sparse import csr_array
-
-        one_way = csr_array((np.ones(len(self.edges)), self.edges.T), (len(self), len(self)))
-        return one_way + one_way.T
 
     def blur(self, values: Floats, fwhm: float) -> Floats:
         """A Gaussian along the surface, for each column: heat that spreads for σ²/2."""

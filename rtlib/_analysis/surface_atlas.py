@@ -1,1 +1,0 @@
-from rtlib._study.surface_atlas import DESIKAN, GLASSER  # noqa: F401
