@@ -7,17 +7,17 @@ from itertools import product
 
 import numpy as np
 
-from rtlib._errors import InputError, listing
+from rtlib._errors import InputError
 from rtlib._files.bundled import dependency_file
 from rtlib._files.formats import split_selector, user_path
-from rtlib._files.images import Image, open_image, read_volume
+from rtlib._files.images import Image, open_image
 from rtlib._files.map_file import MapFile
 from rtlib._geometry.base import Domain
 from rtlib._geometry.grid import Grid
 from rtlib._settings.records import UserAtlas
 from rtlib._stats.result import Floats, Ints
-from rtlib._study.labels import Labels, region_names
-from rtlib._study.surface_atlas import surface_labels
+from rtlib._study.labels import Labels, read_regions, region_names
+from rtlib._study.surface_atlas import standard_labels, user_labels
 
 # Steps of up to 4 mm, shortest first.
 _NEARBY = np.array(
@@ -31,7 +31,7 @@ _NEARBY = np.array(
 @dataclass(frozen=True, eq=False)
 class Atlas:
     name: str
-    volume: Floats
+    volume: np.ndarray
     grid: Grid
     names: dict[int, str]
 
@@ -68,20 +68,26 @@ def atlas_files(setting: UserAtlas | str) -> list[str]:
 
 def load_atlas(setting: UserAtlas | str, domain: Domain) -> tuple[Labels | None, list[str]]:
     """The labels for a map on `domain`, if any, and warnings."""
-    space = domain.space
-    if not isinstance(domain.geometry, Grid):
-        return surface_labels(setting, domain)
-    if isinstance(setting, UserAtlas):
-        if not isinstance(_open_user_atlas(setting), Image):
-            return None, ["No anatomical labels: the atlas is a surface, and the map a volume."]
-        atlas, atlas_space = _read_user_atlas(setting)
-        if atlas_space == space:
-            return atlas.on(domain), []
-        return None, [
-            f"No anatomical labels: the atlas is in {atlas_space} space and the map in {space} "
-            "space. If that is wrong, set `space` on the one or the other."
-        ]
-    return None if setting == "none" or space != "MNI" else aal().on(domain), []
+    space, is_volume = domain.space, isinstance(domain.geometry, Grid)
+    if not isinstance(setting, UserAtlas):
+        if not is_volume:
+            return standard_labels(setting, domain), []
+        return None if setting == "none" or space != "MNI" else aal().on(domain), []
+    image, index = _open_user_atlas(setting)
+    if isinstance(image, Image) != is_volume:
+        kinds = (
+            "a surface, and the map a volume" if is_volume else "a volume, and the map a surface"
+        )
+        return None, [f"No anatomical labels: the atlas is {kinds}."]
+    if not isinstance(image, Image):
+        return user_labels(image, index, setting.labels, domain), []
+    codes, names = read_regions(image, index, setting.labels)
+    if (atlas_space := setting.space or image.space) == space:
+        return Atlas(os.path.basename(image.path), codes, image.geometry, names).on(domain), []
+    return None, [
+        f"No anatomical labels: the atlas is in {atlas_space} space and the map in {space} "
+        "space. If that is wrong, set `space` on the one or the other."
+    ]
 
 
 def aal() -> Atlas:
@@ -92,31 +98,16 @@ def aal() -> Atlas:
     return Atlas("AAL", volume, image.geometry, names)
 
 
-def _open_user_atlas(setting: UserAtlas) -> MapFile:
-    image = open_image(split_selector(user_path(setting.image))[0])
+def _open_user_atlas(setting: UserAtlas) -> tuple[MapFile, int]:
+    path, selector = split_selector(user_path(setting.image))
+    image = open_image(path)
     if isinstance(image, Image) and not setting.labels:
-        raise InputError(f"The atlas {image.path} is a volume. Name its regions with `labels`.")
-    return image
-
-
-def _read_user_atlas(setting: UserAtlas) -> tuple[Atlas, str]:
-    image_path, labels_path = atlas_files(setting)
-    volume, image = read_volume(image_path)
-    volume = np.nan_to_num(volume, posinf=0, neginf=0)
-    if np.abs(volume - volume.round()).max() > 1e-3:
-        raise InputError(f"{image_path} holds fractions. An atlas must number its regions.")
-    volume = volume.round()
-    names = region_names(labels_path)
-    if unnamed := sorted({int(code) for code in np.unique(volume)} - {0, *names}):
-        raise InputError(
-            f"{labels_path} has no name for region {listing(unnamed)} of {image_path}."
-        )
-    atlas = Atlas(os.path.basename(image_path), volume, image.geometry, names)
-    return atlas, setting.space or image.space
+        raise InputError(f"The atlas {path} is a volume. Name its regions with `labels`.")
+    return image, image.index(selector)
 
 
 def check_user_atlas(setting: UserAtlas) -> None:
     """The header and the table, without reading the voxels."""
-    _open_user_atlas(setting).check_length()
+    _open_user_atlas(setting)[0].check_length()
     if setting.labels:
         region_names(user_path(setting.labels))

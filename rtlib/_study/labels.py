@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtlib._errors import InputError, listing
+from rtlib._files.formats import user_path
+from rtlib._files.map_file import MapFile
 from rtlib._files.tables import read_table
 from rtlib._stats.result import Ints
 
@@ -37,3 +40,21 @@ def region_names(path: str) -> dict[int, str]:
     column = table.column("name", "label", "region")
     names = {int(table.number(row, table.key)): table.text(row, column) for row in table.rows}
     return {code: name for code, name in names.items() if code != 0}
+
+
+def read_regions(image: MapFile, index: int, table: str | None) -> tuple[Ints, dict[int, str]]:
+    """A user's atlas as codes, and their names from `table` or else from the file."""
+    values = np.nan_to_num(image.read(index), posinf=0, neginf=0)
+    if np.abs(values - values.round()).max() > 1e-3:
+        raise InputError(f"{image.path} holds fractions. An atlas must number its regions.")
+    codes = values.round().astype(np.intp)
+    names = region_names(user_path(table)) if table else image.region_names(index)
+    # Some label files mark the medial wall with -1.
+    if codes.ndim == 1 and -1 not in names:
+        codes[codes == -1] = 0
+    if unnamed := sorted(set(np.unique(codes).tolist()) - {0, *names}):
+        raise InputError(
+            f"{table or image.path} has no name for region {listing(unnamed)} of {image.path}. "
+            "Name each under `labels`."
+        )
+    return codes, names
