@@ -17,7 +17,8 @@ from rtlib._errors import InputError
 from rtlib._files.formats import InMemory, image_files
 from rtlib._files.headers import VolumeInfo, declared_map
 from rtlib._files.limits import MAX_SUBJECTS, MAX_VOXELS
-from rtlib._files.map_file import MapFile, reading, require_length
+from rtlib._files.map_file import MapFile
+from rtlib._files.storage import reading, require_length
 from rtlib._geometry.base import CIFTI
 from rtlib._geometry.grid import Grid
 from rtlib._geometry.structure import CORTICES, Structure, structure_title

@@ -23,11 +23,13 @@ from rtlib._files.headers import (
     volume_infos,
 )
 from rtlib._files.limits import MAX_SUBJECTS, MAX_VOXELS
-from rtlib._files.map_file import MapFile, reading, require_length
+from rtlib._files.map_file import MapFile
 from rtlib._files.overlays import HemispherePair, Overlay, is_overlay
-from rtlib._files.storage import require_content, write_bytes
+from rtlib._files.storage import reading, require_content, require_length, write_bytes
 from rtlib._geometry.grid import Grid
 from rtlib._stats.result import Floats
+
+_DAMAGED = "It is cut off or damaged. Copy it again."
 
 
 def open_image(path: str) -> MapFile:
@@ -67,7 +69,9 @@ class Image(MapFile):
             require_content(file)
         self._image = path.content if isinstance(path, InMemory) else self._open()
         if not hasattr(self._image, "affine"):
-            raise self._not_a_volume(isinstance(self._image, nib.Cifti2Image))
+            raise InputError(
+                f"{path} holds surface data. Give a volume, or unpack a gzipped CIFTI."
+            )
         header, shape = self._image.header, tuple(map(int, self._image.shape))
         self._check_layout(shape)
         self.geometry = Grid(shape[:3], affine_in_mm(header, np.array(self._image.affine, float)))
@@ -78,17 +82,9 @@ class Image(MapFile):
         self.orientation_doubt = orientation_doubt(header, has_mat_file)
 
     def _open(self) -> Any:
-        if is_gifti(self.path):
-            raise self._not_a_volume(is_cifti=False)
         is_afni = self.files[0].endswith(".HEAD")
         with reading(self.path, "Rewrite it with AFNI's 3dcopy or 3dAFNItoNIFTI." * is_afni):
             return nib.load(self.files[0], mmap=False, keep_file_open=True)
-
-    def _not_a_volume(self, is_cifti: bool) -> InputError:
-        kind = "CIFTI" if is_cifti else "GIFTI"
-        if is_cifti and self.path.lower().endswith(".gz"):
-            return InputError(f"{self.path} is a gzipped CIFTI file. Unpack it.")
-        return InputError(f"{self.path} is a {kind} file, which holds surface data. Give a volume.")
 
     def _check_layout(self, shape: tuple[int, ...]) -> None:
         if len(shape) < 3 or min(shape) < 1 or sum(size > 1 for size in shape[3:]) > 1:
@@ -121,18 +117,11 @@ class Image(MapFile):
                 # A gzip file ends with the length of its content.
                 if int.from_bytes(stream.read(), "little") == expected % 2**32:
                     return
-            try:
-                with ImageOpener(data_file) as unpacked:
-                    found = sum(map(len, iter(lambda: unpacked.read(1 << 20), b"")))
-            except Exception as error:
-                raise self._damaged(error) from None
+            with reading(self.path, _DAMAGED), ImageOpener(data_file) as unpacked:
+                found = sum(map(len, iter(lambda: unpacked.read(1 << 20), b"")))
         else:
             found = os.path.getsize(data_file)
         require_length(data_file, found, expected)
-
-    def _damaged(self, error: Exception) -> InputError:
-        cause = " ".join(str(error).split())
-        return InputError(f"{self.path} is cut off or damaged ({cause}). Copy it again.")
 
     @cached_property
     def _values(self) -> Any:
@@ -141,17 +130,12 @@ class Image(MapFile):
 
     def read(self, index: int = 0, dtype: type = np.float64, order: Any = "C") -> Floats:
         place = np.unravel_index(index, self._image.shape[3:]) if self._image.ndim > 3 else ()
-        try:
-            with np.errstate(invalid="ignore"):
-                volume: Floats = np.array(self._values[(..., *map(int, place))], dtype, order=order)
+        with reading(self.path, _DAMAGED), np.errstate(invalid="ignore"):
+            volume: Floats = np.array(self._values[(..., *map(int, place))], dtype, order=order)
             # Only at its end does a gzip stream compare its checksum.
             stream = getattr(self._values, "_opener", None)
             if stream is not None and index == len(self.volumes) - 1:
                 stream.read(1)
-        except MemoryError:
-            raise
-        except Exception as error:
-            raise self._damaged(error) from None
         return volume
 
 

@@ -1,8 +1,6 @@
 """What every file of maps offers, whether they are volumes or surfaces."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from rtlib._errors import InputError, listing, suggest
 from rtlib._files.headers import VolumeInfo
@@ -51,23 +49,3 @@ class MapFile(ABC):
             return labels.index(selector)
         hint = suggest(selector, labels) if any(labels) else f"It has {unit}s 0 to {count - 1}."
         raise InputError(f"{self.path} has no single {unit} [{selector}]. {hint}")
-
-
-@contextmanager
-def reading(path: str, advice: str = "") -> Iterator[None]:
-    """nibabel's readers raise a dozen kinds of error on a damaged file. This names the file."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        cause = " ".join(f"{type(error).__name__}: {error}".split())
-        advice = advice or "It may be cut off or not an image: copy or convert it again."
-        raise InputError(f"{path} cannot be read ({cause}). {advice}") from None
-
-
-def require_length(path: str, found: int, expected: int) -> None:
-    if found < expected:
-        raise InputError(
-            f"{path} is cut off: it has {found:,} of {expected:,} bytes. Copy it again."
-        )

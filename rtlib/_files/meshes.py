@@ -11,9 +11,8 @@ from rtlib._errors import InputError
 from rtlib._files.bundled import dependency_file
 from rtlib._files.cifti import CiftiFile
 from rtlib._files.formats import is_gifti
-from rtlib._files.map_file import reading
 from rtlib._files.sides import agreed_side, sides_in_gifti
-from rtlib._files.storage import require_content
+from rtlib._files.storage import reading, require_content
 from rtlib._geometry.mesh import Mesh
 from rtlib._geometry.structure import SIDE_NAMES
 from rtlib._stats.result import Floats

@@ -10,9 +10,9 @@ from rtlib._errors import InputError
 from rtlib._files.formats import HEMI, InMemory, hemisphere_files, is_gifti, stored_files
 from rtlib._files.headers import VolumeInfo, declared_map
 from rtlib._files.limits import MAX_SUBJECTS, MAX_VOXELS
-from rtlib._files.map_file import MapFile, reading
+from rtlib._files.map_file import MapFile
 from rtlib._files.sides import agreed_side, hinted_side, sides_in_gifti
-from rtlib._files.storage import require_content
+from rtlib._files.storage import reading, require_content
 from rtlib._geometry.base import GIFTI
 from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Structure
 from rtlib._geometry.surface import Surface

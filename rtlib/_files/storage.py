@@ -4,7 +4,8 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -87,3 +88,23 @@ def require_content(path: str) -> bytes:
             f"{path} is a git-annex pointer. Fetch it with `datalad get` or `git annex get`."
         )
     return start
+
+
+@contextmanager
+def reading(path: str, advice: str = "") -> Iterator[None]:
+    """A library's reader raises a dozen kinds of error on a damaged file. This names the file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        advice = advice or "It may be cut off or not an image: copy or convert it again."
+        raise InputError(f"{path} cannot be read ({cause}). {advice}") from None
+
+
+def require_length(path: str, found: int, expected: int) -> None:
+    if found < expected:
+        raise InputError(
+            f"{path} is cut off: it has {found:,} of {expected:,} bytes. Copy it again."
+        )

@@ -8,12 +8,14 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
-from typing import Any, BinaryIO
+from typing import Any
 
 from rtlib._errors import InputError
 from rtlib._files.limits import MAX_LINE_CHARACTERS, MAX_TABLE_BYTES
+from rtlib._files.storage import reading
 
 _DELIMITERS = "\t,;| "
+_SAVE_AGAIN = "It is not a readable xlsx file. Save it again."
 _ZERO_PADDED = re.compile(r'(?:"([^\W\d_]+[-_]?)")?(00+)')
 # Excel's codes for the parts of a date. It shows its default format as the reader's locale has it.
 _DATE_PARTS = {"yyyy": "{0:%Y}", "yy": "{0:%y}", "mmmm": "{0:%B}", "mmm": "{0:%b}", "mm": "{0:%m}"}
@@ -66,33 +68,21 @@ def _encoding(path: str) -> str:
 
 def sheets(path: str) -> Iterator[Reading]:
     """The visible sheets of an xlsx file."""
-    with open(path, "rb") as stream, warnings.catch_warnings():
-        # openpyxl warns of each feature that it would lose on saving.
-        warnings.filterwarnings("ignore", module="openpyxl")
-        for lines in _guarded(path, _sheets(path, stream)):
-            yield "", _guarded(path, lines)
-
-
-def _guarded(path: str, items: Iterator[Any]) -> Iterator[Any]:
-    try:
-        yield from items
-    except (InputError, MemoryError):
-        raise
-    # A damaged workbook raises the errors of zip, zlib, XML and either reader.
-    except Exception as error:
-        raise InputError(f"{path} is not a readable xlsx file ({error}). Save it again.") from None
-
-
-def _sheets(path: str, stream: BinaryIO) -> Iterator[Iterator[list[str]]]:
-    if sum(item.file_size for item in zipfile.ZipFile(stream).infolist()) > MAX_TABLE_BYTES:
-        raise InputError(f"{path} unpacks to more than {MAX_TABLE_BYTES:,} bytes.")
     from openpyxl import load_workbook
 
-    for sheet in load_workbook(stream, read_only=True, data_only=True).worksheets:
-        if sheet.sheet_state == "visible":
+    def lines(sheet: Any) -> Iterator[list[str]]:
+        with reading(path, _SAVE_AGAIN):
             # Or else one formatted cell far away has every row padded out to it.
             sheet.reset_dimensions()
-            yield (list(map(_shown, row)) for row in sheet.iter_rows())
+            yield from (list(map(_shown, row)) for row in sheet.iter_rows())
+
+    with open(path, "rb") as stream, warnings.catch_warnings(), reading(path, _SAVE_AGAIN):
+        # openpyxl warns of each feature that it would lose on saving.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        if sum(item.file_size for item in zipfile.ZipFile(stream).infolist()) > MAX_TABLE_BYTES:
+            raise InputError(f"{path} unpacks to more than {MAX_TABLE_BYTES:,} bytes.")
+        book = load_workbook(stream, read_only=True, data_only=True)
+        yield from (("", lines(one)) for one in book.worksheets if one.sheet_state == "visible")
 
 
 def _shown(cell: Any) -> str:
