@@ -23,12 +23,8 @@ class InMemory(str):
     content: Any
 
     @classmethod
-    def named(cls, name: str, content: Any) -> "InMemory":
-        return cls._of(f"{name} (in memory)", content)
-
-    @classmethod
-    def _of(cls, text: str, content: Any) -> "InMemory":
-        source = cls(text)
+    def named(cls, name: str, content: Any, suffix: str = " (in memory)") -> "InMemory":
+        source = cls(name + suffix)
         source.content = content
         return source
 
@@ -46,7 +42,7 @@ class InMemory(str):
 
 
 def _renamed(source: str, text: str) -> str:
-    return InMemory._of(text, source.content) if isinstance(source, InMemory) else text
+    return InMemory.named(text, source.content, "") if isinstance(source, InMemory) else text
 
 
 def split_selector(name: str) -> tuple[str, str | None]:

@@ -14,6 +14,7 @@ from rtlib._geometry.grid import Grid
 from rtlib._settings.records import StudySettings, UserMesh
 from rtlib._study.check_log import CheckLog
 from rtlib._study.consistency import OpenMap
+from rtlib._study.surfaces import place_surfaces, require_fitting_mask, surface_space
 
 _ENTITY = re.compile(r"(?<![^\W_])(?:space|tpl)-([^\W_]+)")
 _ADULT_MNI = re.compile(r"MNI(152\w*|Colin27)?|IXI549Space", re.IGNORECASE)
@@ -54,8 +55,6 @@ def place_maps(settings: StudySettings, maps: Sequence[OpenMap], log: CheckLog) 
         )
     if volumes:
         return _place_volumes(settings, volumes, log)
-    from rtlib._study.surfaces import place_surfaces, surface_space
-
     surface = place_surfaces(settings, maps, log)
     _doubt_orientation(maps, log)
     _require_one_space(settings, maps, log)
@@ -66,8 +65,6 @@ def require_fitting_masks(geometry: Geometry, masks: Sequence[OpenMap], problems
     for one in {one.image: one for one in masks}.values():
         with problems.catch():
             if not isinstance(geometry, Grid):
-                from rtlib._study.surfaces import require_fitting_mask
-
                 require_fitting_mask(geometry, one.image, whole=one.role == "mask")
             elif not isinstance(one.image.geometry, Grid):
                 raise InputError(f"The mask {one.image.path} is a surface, and the maps are not.")
