@@ -67,11 +67,10 @@ class Image(MapFile):
         self.files = image_files(path)
         for file in self.files:
             require_content(file)
-        self._image = path.content if isinstance(path, InMemory) else self._open()
+        self._image: Any = None if is_gifti(path) else self._open()
         if not hasattr(self._image, "affine"):
-            raise InputError(
-                f"{path} holds surface data. Give a volume, or unpack a gzipped CIFTI."
-            )
+            advice = "Unpack it." if path.endswith(".nii.gz") else "Give a volume."
+            raise InputError(f"{path} is a GIFTI or CIFTI file, of surface data. {advice}")
         header, shape = self._image.header, tuple(map(int, self._image.shape))
         self._check_layout(shape)
         self.geometry = Grid(shape[:3], affine_in_mm(header, np.array(self._image.affine, float)))
@@ -82,6 +81,8 @@ class Image(MapFile):
         self.orientation_doubt = orientation_doubt(header, has_mat_file)
 
     def _open(self) -> Any:
+        if isinstance(self.path, InMemory):
+            return self.path.content
         is_afni = self.files[0].endswith(".HEAD")
         with reading(self.path, "Rewrite it with AFNI's 3dcopy or 3dAFNItoNIFTI." * is_afni):
             return nib.load(self.files[0], mmap=False, keep_file_open=True)
