@@ -67,7 +67,7 @@ class Image(MapFile):
         self.files = image_files(path)
         for file in self.files:
             require_content(file)
-        self._image: Any = None if is_gifti(path) else self._open()
+        self._image = self._open()
         if not hasattr(self._image, "affine"):
             advice = "Unpack it." if path.endswith(".nii.gz") else "Give a volume."
             raise InputError(f"{path} is a GIFTI or CIFTI file, of surface data. {advice}")
@@ -81,6 +81,8 @@ class Image(MapFile):
         self.orientation_doubt = orientation_doubt(header, has_mat_file)
 
     def _open(self) -> Any:
+        if is_gifti(self.path):
+            return None
         if isinstance(self.path, InMemory):
             return self.path.content
         is_afni = self.files[0].endswith(".HEAD")
