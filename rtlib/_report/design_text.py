@@ -2,7 +2,7 @@
 
 import os
 
-from rtlib._files.formats import HEMI, split_selector
+from rtlib._files.formats import split_selector
 from rtlib._report.words import joined
 from rtlib._study.finished import df_text
 from rtlib._study.named_design import NamedDesign
@@ -17,7 +17,7 @@ def design_text(study: Study) -> str:
     if design is None:
         df = f" (df {df_text(study.df)})" if study.df else ""
         first = split_selector(study.subjects[0].first)[0]
-        name = os.path.basename(first if HEMI in first else study.files[0])
+        name = os.path.basename(first)
         return f"finished {study.stat} map{df}, {name}"
     text = "mixed-effects " * study.mixed + _test(study, design)
     if len(settings.measures) == 2 and design.kind != "mean":

@@ -36,6 +36,11 @@ from rtlib._settings.records import (
 from rtlib._settings.schema import validated
 
 _Entry = dict[str, Any]
+# Keys that are fields of `StudySettings` just as they stand.
+_AS_GIVEN = (
+    *("standard_errors", "ids", "contrast", "runs", "null_value", "df", "exclude"),
+    *("mask_threshold", "smoothing_fwhm", "resample"),
+)
 
 
 def resolve(config: dict[str, Any]) -> Config:
@@ -77,6 +82,10 @@ def configured_method(name: str, /, **settings: Any) -> Method:
     entry, method = _merged(_defaults.ANALYSIS, settings), METHODS[name]
     offered = entry | entry["clusters"] | entry[method.section]
     return method(**{field.name: offered[field.name] for field in fields(method) if field.init})
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
 
 
 def _merged(base: _Entry, overrides: _Entry) -> _Entry:
@@ -127,71 +136,57 @@ def _parts(names: list[str], contrasts: list[Contrast]) -> tuple[Part, ...]:
 
 
 def _study(entry: _Entry, example_seed: int) -> StudySettings:
-    statmap, stat = entry.get("statmap"), entry.get("stat")
-    if isinstance(statmap, dict) and "bids" in statmap:
-        statmap = {"stat": stat or "z"} | statmap
-        stat = statmap["stat"]
+    statmap, stat = _source(entry.get("statmap"), entry.get("stat", "z")), entry.get("stat")
+    if isinstance(statmap, BidsSource):
+        stat = statmap.entities["stat"]
     localizer = None
     if "localizer" in entry:
         per_subject = entry.get("per_subject", False)
         localizer = Localizer(entry["localizer"], entry.get("cache"), per_subject)
     joined = entry.get("design") or entry.get("filter")
     return StudySettings(
+        **{key: _frozen(entry[key]) for key in _AS_GIVEN if key in entry},
         maps=_source(entry.get("maps")),
-        statmap=_source(statmap),
+        statmap=statmap,
         localizer=localizer,
         example=Example(entry["example"], example_seed) if "example" in entry else None,
         minus=_source(entry.get("minus")),
         conditions={str(name): _source(maps) for name, maps in entry.get("conditions", {}).items()},
-        variances=_source(_of_variances(entry.get("variances"))),
-        standard_errors=entry.get("standard_errors", False),
+        variances=_source(entry.get("variances"), "variance"),
         masks=_source(entry.get("masks")),
-        ids=tuple(entry["ids"]) if "ids" in entry else None,
-        contrast=entry.get("contrast"),
-        runs=entry.get("runs", "one"),
-        null_value=entry.get("null_value", 0),
         tail=entry["tail"] if statmap or entry.get("per_subject") else None,
         stat=stat,
-        df=tuple(df) if isinstance(df := entry.get("df"), list) else df,
         subjects=_subjects(entry.get("subjects", "all"), entry["seed"]),
-        exclude=tuple(entry.get("exclude", ())),
         filter=tuple(_condition(*pair) for pair in entry.get("filter", {}).items()),
         participants=_participants(entry["participants"]) if joined else None,
         design=_design(entry.get("design", {})),
         missing_codes=tuple(entry["missing_codes"]) if joined else (),
         drop_missing=bool(joined) and entry["drop_missing"],
-        mask_threshold=entry["mask_threshold"],
         allow=tuple(sorted(entry["allow"])),
         search_mask=_mni_in_any_case(entry["search_mask"]),
-        smoothing_fwhm=entry["smoothing_fwhm"],
-        resample=entry["resample"],
         space=entry["space"].replace("mni", "MNI"),
         mesh=UserMesh(**mesh) if isinstance(mesh := entry["mesh"], dict) else mesh,
     )
-
-
-def _of_variances(given: Any) -> Any:
-    return {"stat": "variance"} | given if isinstance(given, dict) and "bids" in given else given
 
 
 def _mni_in_any_case(value: Any) -> Any:
     return "mni" if value == "MNI" else value
 
 
-def _source(given: Any) -> Any:
+def _source(given: Any, stat: str | None = None) -> Any:
+    """`stat` is the entity that BIDS files have unless the source names another."""
     if not isinstance(given, dict):
-        return tuple(given) if isinstance(given, list) else given
+        return _frozen(given)
     if "bids" not in given:
         return TableSource(**given)
-    return BidsSource(given["bids"], {key: given[key] for key in given if key != "bids"})
+    entities = ({"stat": stat} if stat else {}) | given
+    return BidsSource(entities.pop("bids"), entities)
 
 
 def _subjects(given: Any, seed: int) -> int | tuple[str | int, ...] | RandomDraw | None:
     if isinstance(given, dict):
         return RandomDraw(given["random"], given.get("seed", seed))
-    if isinstance(given, list):
-        return tuple(given)
-    return None if given == "all" else given
+    return None if given == "all" else _frozen(given)
 
 
 def _condition(column: str, given: Any) -> Condition:

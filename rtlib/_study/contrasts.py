@@ -37,8 +37,8 @@ def listed_contrasts(config: Config) -> list[Contrast]:
 def _for_format(contrast: Contrast) -> Contrast:
     """What cannot be read counts as a volume here, and its check then says why."""
     study = contrast.study.conjunction[0].study if contrast.study.conjunction else contrast.study
-    image = None if _plainly_volumes(study) else _first_map(study)
-    if image is None or isinstance(image.geometry, Grid):
+    first = None if _plainly_volumes(study) else _first_map(study)
+    if first is None or isinstance((image := first[0]).geometry, Grid):
         return contrast
     from rtlib._study.surfaces import has_mesh, sided_geometry
 
@@ -57,15 +57,14 @@ def _plainly_volumes(study: StudySettings) -> bool:
     return bool(study.example or study.localizer)
 
 
-def _first_map(study: StudySettings) -> MapFile | None:
+def _first_map(study: StudySettings) -> tuple[MapFile, str | None] | None:
+    """The file, and what picks a map from it."""
     with suppress(InputError):
         candidates = discover(study)
-        chosen = [study.subject] if study.subject else list(candidates)
-        if len(chosen) > 1 and (study.subjects or study.exclude or study.participants):
-            chosen = select(study, chosen).used
-        for subject in chosen[:1]:
-            for names in candidates[subject].runs.values() if subject in candidates else ():
-                return open_image(split_selector(names[0])[0])
+        chosen = study.subject or ("" if "" in candidates else select(study, candidates).used[0])
+        if chosen in candidates and candidates[chosen].inputs:
+            path, selector = split_selector(candidates[chosen].first)
+            return open_image(path), selector
     return None
 
 
@@ -78,18 +77,14 @@ def _statistic(study: StudySettings) -> str:
             raise InputError(f"a conjunction needs all t tests or all F tests. It has: {tests}.")
         return kinds.popitem()[1]
     design = study.design
-    levels = len(design.groups.compare) if design.groups else len(study.conditions)
-    if levels > 2 or len(study.conditions) > 2 or study.stat == "F" or isinstance(study.df, tuple):
+    levels = max(len(design.groups.compare) if design.groups else 0, len(study.conditions))
+    if levels > 2 or study.stat == "F" or isinstance(study.df, tuple):
         return "F"
     with suppress(InputError):
-        if study.statmap and not study.stat:
-            candidate = discover(study).get(study.subject or "")
-            for name in candidate.runs.get("map", []) if candidate else []:
-                path, selector = split_selector(name)
-                image = open_image(path)
-                return "F" if image.volumes[statistic_volume(image, selector)].kind == "F" else "t"
+        if study.statmap and not study.stat and (first := _first_map(study)):
+            return "F" if first[0].volumes[statistic_volume(*first)].kind == "F" else "t"
         if design.formula:
-            chosen = select(study, list(discover(study, "")))
+            chosen = select(study, discover(study, ""))
             return named_design(study, chosen.used, chosen.participants, CheckLog(())).statistic
     return "t"
 
@@ -100,7 +95,7 @@ def _per_subject(contrast: Contrast) -> list[Contrast]:
     if not study.per_subject:
         return [contrast]
     try:
-        subjects = select(study, list(discover(study, made_folder=""))).used
+        subjects = select(study, discover(study, made_folder="")).used
     except InputError:
         if study.localizer:
             raise

@@ -48,9 +48,9 @@ def named_design(
         design = replace(design, kind="slope", tested=_coded(slope), slope_on=slope)
     elif settings.groups:
         groups = variables[settings.groups.column]
-        design = replace(
-            design, kind="groups", tested=_group_columns(groups), cells=groups, compared=groups
-        )
+        *others, last = groups.levels
+        tested = {f"{level} minus {last}": groups.indicator(level) for level in others}
+        design = replace(design, kind="groups", tested=tested, cells=groups, compared=groups)
     intercept = {} if design.kind in ("mean", "repeated") else {"intercept": (1.0,) * len(subjects)}
     # A column may be called "mean" or "intercept", so these cannot share a dict.
     names, columns = zip(
@@ -93,10 +93,6 @@ def _variables(
     settings: DesignSettings, subjects: list[str], participants: Participants, log: CheckLog
 ) -> dict[str, Variable]:
     problems, variables = Problems(), {}
-    for subject in subjects:
-        with problems.catch():
-            participants.row(subject)
-    problems.raise_any()
     factors = set(map(column_key, settings.factors))
     modelled = replace(settings, blocks=None).columns
     for name in settings.columns:
@@ -145,12 +141,6 @@ def _groups(groups: Groups, subjects: Sequence[str], participants: Participants)
         sizes = " and ".join(f"'{name}' has {labels.count(name)}" for name in names)
         raise InputError(f"Too few subjects: each group needs at least 2, but {sizes}.")
     return Variable(groups.column, labels=labels, levels=names)
-
-
-def _group_columns(groups: Variable) -> Columns:
-    """Each group but the last, against the last."""
-    *others, last = groups.levels
-    return {f"{level} minus {last}": groups.indicator(level) for level in others}
 
 
 def _coded(variable: Variable) -> Columns:

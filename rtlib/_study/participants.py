@@ -27,9 +27,13 @@ class Participants:
             self.table = self.table.with_rows(rows_of(self.table, [*subjects, *settings.exclude]))
         self._codes = set(map(_identity, settings.missing_codes))
         self._spellings: dict[tuple[int, Level], set[str]] = {}
-        rows = one_row_each(self.table, rows_by_id(self.table), settings.filter)
+        rows = rows_by_id(self.table)
         pairs = match_ids(subjects, rows)
-        self._rows = {subject: rows[row_id] for subject, row_id in pairs.items()}
+        self._rows = {
+            one: _one_row(self.table, rows[pairs[one]], settings.filter)
+            for one in subjects
+            if one in pairs
+        }
         self.without_maps = sorted(set(rows) - set(pairs.values()))
 
     def row(self, subject: str) -> Row:
@@ -84,9 +88,7 @@ class Participants:
         return "" if met else f"{condition.column} is {cell}"
 
     def holds_numbers(self, name: str, subjects: Sequence[str]) -> bool:
-        column = self.table.column(name)
-        cells = {self.row(subject)[column] for subject in subjects}
-        cells = {cell for cell in cells if not self._is_missing(cell)}
+        cells = set(self._cells(name, subjects, self._text))
         # "12 years" or "5%" is a number written wrongly, not a level.
         misspelt = sum(cell.lstrip("-+$€£(")[:1].isdecimal() for cell in cells) > 4
         return misspelt or any(parse_number(cell) is not None for cell in cells)
@@ -117,28 +119,17 @@ class Participants:
         return f"{table.path}, {named}, column '{table.header[table.column(name)]}'"
 
 
-def kept_rows(table: Table, rows: list[Row], conditions: Sequence[Condition]) -> list[Row]:
-    """Of one subject's several rows, those that meet the conditions on this table's columns."""
-    for condition in conditions if len(rows) > 1 else ():
+def _one_row(table: Table, rows: list[Row], conditions: Sequence[Condition]) -> Row:
+    """A subject may have a row for each session, if the filter leaves one."""
+    for condition in conditions:
         if (column := table.find(condition.column)) is not None:
             rows = [row for row in rows if meets(row[column], condition)] or rows[:1]
-    return rows
-
-
-def one_row_each(
-    table: Table, rows: dict[str, list[Row]], conditions: Sequence[Condition]
-) -> dict[str, Row]:
-    """A table may have a row for each session, if the filter leaves one."""
-    problems, single = Problems(), {}
-    for subject, subject_rows in rows.items():
-        single[subject], *repeats = kept_rows(table, subject_rows, conditions)
-        for row in repeats[:1]:
-            problems.add(
-                f"{table.where(row, table.key)} is a duplicate of row {single[subject].number}. "
-                "Keep one row for each subject, or choose among them with `filter`."
-            )
-    problems.raise_any()
-    return single
+    if len(rows) > 1:
+        raise InputError(
+            f"{table.where(rows[1], table.key)} is a duplicate of row {rows[0].number}. "
+            "Keep one row for each subject, or choose among them with `filter`."
+        )
+    return rows[0]
 
 
 def meets(cell: str, condition: Condition) -> bool:
