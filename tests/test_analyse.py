@@ -1,7 +1,9 @@
 """`rtlib.analyse`. tests/workflow/test_real_cohorts.py holds it against the workflow."""
 
 import json
+import os
 import runpy
+import sys
 from pathlib import Path
 
 import nibabel as nib
@@ -85,7 +87,11 @@ def test_paths_that_name_their_subjects_need_no_ids():
     ("images", "options", "words"),
     [
         (IMAGES, {"method": ["fdr"]}, "Did you mean 'methods'"),
-        ([*IMAGES, nib.Nifti1Image(DATA[0, 1:], AFFINE)], {}, "Subject 11's maps_11.nii is on an"),
+        (
+            [*IMAGES, nib.Nifti1Image(DATA[0, 1:], AFFINE)],
+            {},
+            "11's maps_11 .in memory. is on",
+        ),
         (DATA, {}, "bare array"),
         ([*IMAGES, DATA[0]], {}, "maps_11 is a ndarray"),
         ({"a": IMAGES[0]}, {"minus": {"b": IMAGES[1]}}, "differ in subject a, b"),
@@ -152,3 +158,79 @@ def test_the_guarantee_says_when_a_method_trusts_a_z_that_may_not_be_normal():
     assert "a few subjects carry most of the weight" in shown("fdr", variances=variances)
     assert "far tail" not in shown("fdr") + shown("rtCluster", variances=variances)
     assert "rests on simulation" in shown("rtCluster")
+
+
+def test_images_in_memory_write_no_file():
+    written, watching = [], [True]
+
+    def note(event, arguments):
+        opened = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if watching and (opened or event == "os.mkdir") and "__pycache__" not in str(arguments[0]):
+            written.append(arguments[0])
+
+    frame = pd.DataFrame({"subject": IDS, "age": range(20, 30)})
+    options = {"ids": IDS, "participants": frame, "design": {"slope": "age"}, **QUICK}
+    sys.addaudithook(note)
+    try:
+        rtlib.analyse(IMAGES, masks=nib.Nifti1Image(np.uint8(BRAIN), AFFINE), **options)
+        assert written == []
+        Path("noticed").write_text("")
+        assert len(written) == 1
+    finally:
+        watching.clear()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_reading_an_images_values_changes_nothing():
+    pattern = "sub-{subject}_space-MNIInfant_cope.nii"
+    write_cohort(DATA, pattern)
+    write_cohort(DATA**2 + BRAIN, pattern.replace("cope", "varcope"))
+    images = [nib.load(pattern.format(subject=subject)) for subject in IDS]
+    before = rtlib.analyse(images, variances="auto", **QUICK)
+    for image in images:
+        image.get_fdata()
+    after = rtlib.analyse(images, variances="auto", **QUICK)
+    assert "MNIInfant" in repr(after)
+    assert repr(after) == repr(before)
+    assert np.array_equal(after.z.get_fdata(), before.z.get_fdata())
+
+
+class Model:
+    """Stands in for a fitted nilearn model of two regressors."""
+
+    def __init__(self, label, betas):
+        self.subject_label, self.betas = label, np.array(betas)
+
+    def compute_contrast(self, contrast, **_):
+        weights = {"a": [1, 0], "b": [0, 1]}[contrast] if isinstance(contrast, str) else contrast
+        assert not isinstance(contrast, list)
+        return {"effect_size": nib.Nifti1Image(np.tensordot(weights, self.betas, 1), AFFINE)}
+
+
+def test_first_level_models_are_paired_by_their_labels():
+    other = volumes(10, seed=1)
+    first = list(map(Model, IDS, zip(DATA, other, strict=True)))
+    second = list(map(Model, IDS, zip(other, DATA, strict=True)))[::-1]
+    expected = stats.ttest_rel(DATA[:, BRAIN].astype(float), other[:, BRAIN])
+    for options in [
+        {"images": first, "minus": second, "contrast": "a"},
+        {"images": first, "contrast": [1, -1]},
+        {"conditions": {"x": first, "y": second}, "contrast": "a"},
+        {"conditions": {"x": first, "y": first}, "contrast": {"x": "a", "y": "b"}},
+    ]:
+        assert_t(rtlib.analyse(**options, **QUICK), expected)
+
+
+def test_a_design_matrix():
+    ages = np.array([20, 31, 25, 47, 38, 52, 29, 44, 33, 60])
+    matrix = pd.DataFrame({"age (years)": ages, "intercept": 1})
+    inside = DATA[:, BRAIN].astype(float)
+    r = stats.pearsonr(ages[:, None], inside, axis=0).statistic
+    by_id = {"images": dict(zip(IDS, IMAGES, strict=True)), "design": matrix.set_axis(IDS)[::-1]}
+    for options in ({"images": IMAGES, "design": matrix}, by_id):
+        t = rtlib.analyse(**options, test="age (years)", **QUICK).t.get_fdata()[BRAIN]
+        np.testing.assert_allclose(t, r * np.sqrt(8 / (1 - r**2)), atol=1e-4)
+    mean = rtlib.analyse(IMAGES, design=matrix[["intercept"]], **QUICK)
+    assert_t(mean, stats.ttest_1samp(inside, 0))
+    with pytest.raises(rtlib.InputError, match="Name the column of `design` to test"):
+        rtlib.analyse(IMAGES, design=matrix)

@@ -27,7 +27,9 @@ def analyse(
         that name images take them in the forms of `images`. `participants` may be a DataFrame,
         which is joined by ID: from a dict of `images`, from `ids`, or from `sub-` in the paths.
         For first-level models, `contrast` is what to compute, and `variances="auto"` adds its
-        variances. `conjunction` takes earlier analyses.
+        variances. It is an expression or a list of weights, or a dict of those by condition. Models
+        are matched by their `subject_label`. `design` may be a design matrix as a DataFrame, with
+        `test` naming the column to test. `conjunction` takes earlier analyses.
 
     Returns
     -------

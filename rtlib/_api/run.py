@@ -1,10 +1,8 @@
 """Run and save an analysis that was asked for in Python."""
 
-import json
 import os
 import re
-import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,42 +11,65 @@ from threadpoolctl import threadpool_limits
 from rtlib._analysis.contrast import ContrastAnalysis, analyse_contrast
 from rtlib._api.analysis import Analysis, finished_run
 from rtlib._api.entry import config_entry
-from rtlib._api.staging import Stage
 from rtlib._errors import InputError
-from rtlib._files.records import as_text, from_text, load_record, save_record
+from rtlib._files.formats import InMemory
+from rtlib._files.memory import save_source
+from rtlib._files.records import load_record, save_record
 from rtlib._files.storage import read_json, write_json
 from rtlib._results.digest import Digest
 from rtlib._results.names import ContrastFolder
 from rtlib._settings.config import resolve
 from rtlib._settings.records import Contrast
 from rtlib._study.contrasts import listed_contrasts
+from rtlib._study.ids import ID_COLUMNS
 from rtlib._workflow.checks import checked_study
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`entries` are its own and those of a conjunction's parts, and `stages` hold their files."""
+    """`entries` are its config's, a conjunction's parts among them. `mesh` is nilearn's, if any."""
 
     contrast: Contrast
     analysis: ContrastAnalysis
     entries: tuple[dict[str, Any], ...]
-    stages: tuple[Stage, ...]
-
-    @property
-    def mesh(self) -> Any:
-        return next(filter(None, (stage.mesh for stage in self.stages)), None)
+    mesh: Any
 
     def save(self, root: str) -> str:
-        return save_run(self, root)
+        """Returns the report's path. The folder's index covers all that were saved there so."""
+        from rtlib._results.analysis import save_analysis
+        from rtlib._results.summary import save_summary
+
+        folder = ContrastFolder(root, self.contrast.label)
+        register = os.path.join(root, "work", "analyse.json")
+        if os.path.exists(folder.path("thresholds")) and not os.path.exists(register):
+            raise InputError(
+                f"{root} holds the results of another analysis. Choose another folder."
+            )
+        write_json(register, read_json(register) if os.path.exists(register) else {})
+        save_record(folder.path("digest"), save_analysis(root, self.contrast, self.analysis))
+        # The provenance must name files that last, so that the analysis can be repeated.
+        entry, *parts = (
+            _with_files(entry, os.path.abspath(f"{folder.path('localizer')}/inputs-{number}"))
+            for number, entry in enumerate(self.entries, 1)
+        )
+        saved = read_json(register) | {folder.label: [{"label": folder.label} | entry, *parts]}
+        write_json(register, saved)
+
+        by_name = {part["name"]: part for _, *parts in saved.values() for part in parts}
+        by_name |= {entry["name"]: entry for entry, *_ in saved.values()}
+        digests = [load_record(Digest, ContrastFolder(root, one).path("digest")) for one in saved]
+        save_summary(root, resolve({"contrasts": list(by_name.values())}).resolved, digests)
+        return folder.path("report")
 
 
 def run_analysis(images: Any, name: str, threads: int, settings: Mapping[str, Any]) -> Run:
-    stage, given = Stage(), dict(settings, name=name)
-    parts = [_part(own) for own in given.get("conjunction") or ()]
+    given = dict(settings, name=name)
+    parts = [_part(analysis) for analysis in given.get("conjunction") or ()]
     if parts:
         given["conjunction"] = [part.contrast.name for part in parts]
     try:
-        entries = (config_entry(images, given, stage), *(part.entries[0] for part in parts))
+        entry, mesh = config_entry(images, given)
+        entries = (entry, *(part.entries[0] for part in parts))
         config = resolve({"contrasts": list(entries)})
         if config.contrasts[0].study.per_subject:
             raise InputError("This names a finished map for each subject. Analyse one at a time.")
@@ -57,9 +78,8 @@ def run_analysis(images: Any, name: str, threads: int, settings: Mapping[str, An
         with threadpool_limits(1):
             analysis = analyse_contrast(contrast, checked_study(contrast), threads)
     except InputError as error:
-        message = str(error).replace(stage.folder + os.sep, "")
-        raise InputError(re.sub(r"contrasts\[0\](\.|: )", "", message)) from None
-    return Run(contrast, analysis, entries, (stage, *(part.stages[0] for part in parts)))
+        raise InputError(re.sub(r"contrasts\[0\](\.|: )", "", str(error))) from None
+    return Run(contrast, analysis, entries, parts[0].mesh if parts else mesh)
 
 
 def _part(analysis: Any) -> Run:
@@ -68,34 +88,22 @@ def _part(analysis: Any) -> Run:
     return finished_run(analysis)
 
 
-def save_run(run: Run, root: str) -> str:
-    """Returns the report's path. The folder's index covers all that were saved there this way."""
-    from rtlib._results.analysis import save_analysis
-    from rtlib._results.summary import save_summary
+def _with_files(entry: dict[str, Any], folder: str) -> dict[str, Any]:
+    """The entry, with all that it holds in memory written to `folder`."""
 
-    folder, register = (
-        ContrastFolder(root, run.contrast.label),
-        os.path.join(root, "work", "analyse.json"),
-    )
-    if os.path.exists(folder.path("thresholds")) and not os.path.exists(register):
-        raise InputError(f"{root} holds the results of another analysis. Choose another folder.")
-    saved = read_json(register) if os.path.exists(register) else {}
-    write_json(register, saved)
-    text = as_text((save_analysis(root, run.contrast, run.analysis), run.entries))
-    # The provenance must name files that last, so that the analysis can be repeated.
-    for number, stage in enumerate(run.stages, 1):
-        if os.listdir(stage.folder):
-            kept = os.path.abspath(os.path.join(folder.path("localizer"), f"inputs-{number}"))
-            shutil.copytree(stage.folder, kept, dirs_exist_ok=True)
-            text = text.replace(json.dumps(stage.folder)[1:-1], json.dumps(kept)[1:-1])
-    digest, entries = from_text(text)
-    save_record(folder.path("digest"), digest)
-    saved[folder.label] = [{"label": folder.label} | entries[0], *entries[1:]]
-    write_json(register, saved)
+    def saved(value: Any, stem: str, keys: Sequence[str]) -> Any:
+        if isinstance(value, InMemory):
+            os.makedirs(folder, exist_ok=True)
+            return save_source(value, os.path.join(folder, stem), keys)
+        if isinstance(value, list):
+            return [saved(item, f"{stem}_{number}", keys) for number, item in enumerate(value, 1)]
+        if isinstance(value, dict):
+            keys = (value["id_column"],) if "id_column" in value else keys
+            items = saved(list(value.values()), stem, keys)
+            return dict(zip(value, items, strict=True))
+        return value
 
-    saved = read_json(register)
-    by_name = {entry["name"]: entry for own in saved.values() for entry in own[1:]}
-    by_name |= {own[0]["name"]: own[0] for own in saved.values()}
-    digests = [load_record(Digest, ContrastFolder(root, label).path("digest")) for label in saved]
-    save_summary(root, resolve({"contrasts": list(by_name.values())}).resolved, digests)
-    return folder.path("report")
+    return {
+        key: saved(value, key, ("index",) if key == "atlas" else ID_COLUMNS)
+        for key, value in entry.items()
+    }
