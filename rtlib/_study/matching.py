@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 from rtlib._errors import InputError, listing
+from rtlib._files import bundled
 from rtlib._files.formats import image_files, split_selector, user_path, with_selector
 from rtlib._files.images import open_image
 from rtlib._files.tables import is_missing, read_table
@@ -14,23 +15,21 @@ from rtlib._study.entities import KINDS, Match, fact_name
 from rtlib._study.ids import ID_COLUMNS, bare_id, person_of, rows_by_id
 from rtlib._study.patterns import match_pattern, single_match
 
+MOTOR_MAP = "nilearn:motor"
 _PATH_COLUMNS = ("path", "map", "file", "filename")
 
 
-def match_source(source: Source, settings: StudySettings) -> list[Match]:
-    """With bare IDs. With `runs: average`, IDs that differ only by run or session are one."""
-    matches = [replace(match, subject=bare_id(match.subject)) for match in _match(source, settings)]
-    if settings.runs == "average":
-        return [replace(match, subject=person_of(match.subject)) for match in matches]
-    return matches
+def match_source(source: Source, settings: StudySettings, may_be_one: bool) -> list[Match]:
+    """With bare IDs. With `runs: average`, IDs that differ only by run or session are one.
+
+    If the source `may_be_one` map for no subject in particular, and is, its ID is "".
+    """
+    person = person_of if settings.runs == "average" else str
+    matches = _match(source, settings, may_be_one)
+    return [replace(match, subject=person(bare_id(match.subject))) for match in matches]
 
 
-def is_stack(name: str) -> bool:
-    path, selector = split_selector(single_match(name))
-    return selector is None and len(open_image(path).volumes) > 1
-
-
-def _match(source: Source, settings: StudySettings) -> list[Match]:
+def _match(source: Source, settings: StudySettings, may_be_one: bool) -> list[Match]:
     if isinstance(source, BidsSource):
         return match_entities(source, several_runs=settings.runs == "average")
     if isinstance(source, TableSource):
@@ -39,13 +38,15 @@ def _match(source: Source, settings: StudySettings) -> list[Match]:
         return _in_order([single_match(path) for path in source], settings, "the list of files")
     if SUBJECT in source:
         return match_pattern(source)
-    if not is_stack(source):
+    name = bundled.motor_map() if source == MOTOR_MAP else single_match(source)
+    path, selector = split_selector(name)
+    if source == settings.statmap or selector or len(volumes := open_image(path).volumes) == 1:
+        if may_be_one:
+            return [Match("", name)]
         raise InputError(
             f"{source} is a single map, but `maps` needs one for each subject. Put {SUBJECT} in "
             "the path, give a 4D stack, or use `statmap` for a finished t or z map."
         )
-    path = single_match(source)
-    volumes = open_image(path).volumes
     if len({volume.kind for volume in volumes}) > 1:
         raise InputError(
             f"{source} is a bucket of statistics, not a stack of subjects. Use `statmap`."

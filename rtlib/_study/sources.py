@@ -3,10 +3,8 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from rtlib._errors import InputError, listing
-from rtlib._files import bundled
 from rtlib._files.formats import InMemory, split_selector, user_path, with_selector
 from rtlib._files.limits import MAX_SUBJECTS
 from rtlib._settings.records import SUBJECT, Source, StudySettings, TableSource, names_subjects
@@ -14,16 +12,14 @@ from rtlib._study.check_log import CheckLog
 from rtlib._study.contrast_names import is_numbered, named
 from rtlib._study.entities import Match, fact_name
 from rtlib._study.ids import match_ids, natural_key
-from rtlib._study.matching import is_stack, match_source
+from rtlib._study.matching import match_source
 from rtlib._study.participants import meets
-from rtlib._study.patterns import single_match
 from rtlib._study.records import Input, Subject
 from rtlib._study.runs import differences, paired
 
 EXAMPLE_SUBJECTS = [f"{number:02}" for number in range(1, 16)]
 LOCALIZER_SUBJECTS = [f"S{number:02}" for number in range(1, 95)]
 AUTO = "auto"
-MOTOR_MAP = "nilearn:motor"
 UNPAIRED = "has a file under minus, but none under maps"
 
 
@@ -39,26 +35,18 @@ class _NotInFilterError(InputError):
     """A subject has maps, but none that `filter` accepts."""
 
 
-@dataclass(frozen=True)
-class _Role:
-    """A source, and what its maps are for. `contrast` chooses among a subject's by name."""
-
-    name: str
-    source: Source
-    contrast: str | None = None
-
-
 class _Found:
-    """A role's maps by subject. The one map of a finished study, or mask for all, has the ID ""."""
+    """A source's maps by subject. A finished group map, or one mask for all, has the ID ""."""
 
-    def __init__(self, role: _Role, settings: StudySettings) -> None:
-        self.role, self._settings, source = role, settings, role.source
-        if source == MOTOR_MAP:
-            matches = [Match("", bundled.motor_map())]
-        elif isinstance(source, str) and _is_one_map(role.name, source, settings):
-            matches = [Match("", single_match(source))]
-        else:
-            matches = match_source(source, settings)
+    def __init__(self, role: str, source: Source, settings: StudySettings) -> None:
+        self._contrast = settings.contrast if role in ("map", "variance") else None
+        if isinstance(source, str) and SUBJECT in source:
+            # A name in brackets chooses among numbered files, as it does among sub-bricks.
+            path, selector = split_selector(source)
+            if selector and not selector.isdecimal() and is_numbered(path):
+                source, self._contrast = path, selector
+        self.role, self.source, self._settings = role, source, settings
+        matches = match_source(source, settings, may_be_one=role == "mask" or settings.finished)
         self.by_id: dict[str, list[Match]] = {}
         for match in matches:
             self.by_id.setdefault(match.subject, []).append(match)
@@ -72,34 +60,35 @@ class _Found:
 
     def runs(self, subject: str, found_as: str | None, log: CheckLog) -> list[Match]:
         """A subject's maps in this role, or an error that says why there are none to use."""
-        role, known = self.role, self.by_id.get(found_as or "", [])
+        role, source = self.role, self.source
+        known = self.by_id.get(found_as or "", [])
         runs = [match for match in known if match.path]
         if not runs:
-            place = known[0].absence if known else str(role.source)
-            place = role.source.replace(SUBJECT, subject) if isinstance(role.source, str) else place
+            place = known[0].absence if known else str(source)
+            place = source.replace(SUBJECT, subject) if isinstance(source, str) else place
             raise InputError(
-                f"Subject {subject}'s {role.name} is missing: {place}. "
+                f"Subject {subject}'s {role} is missing: {place}. "
                 "Restore it, or list the subject under `exclude`."
             )
         for name, rule in self._filter:
             values = [match.facts.get(name, "n/a") for match in runs]
             runs = [run for run, value in zip(runs, values, strict=True) if meets(value, rule)]
             if not runs:
-                raise _NotInFilterError(f"{role.name} only for {rule.column} {listing(values)}")
-        runs = named(runs, role.contrast, subject) if role.contrast else runs
+                raise _NotInFilterError(f"{role} only for {rule.column} {listing(values)}")
+        runs = named(runs, self._contrast, subject) if self._contrast else runs
         runs = sorted({run.path: run for run in runs}.values(), key=lambda r: natural_key(r.path))
         paths = [run.path for run in runs]
         if len(runs) > 1 and self._settings.runs != "average":
             raise InputError(
-                f"{role.source} matches {len(runs)} files for subject {subject}: "
+                f"{source} matches {len(runs)} files for subject {subject}: "
                 f"{listing(paths)}. Narrow it to one, or combine runs with `runs: average`."
             )
-        if len(runs) > 1 and role.name in self._settings.measures and (unlike := differences(runs)):
+        if len(runs) > 1 and role in self._settings.measures and (unlike := differences(runs)):
             log.refuse(
                 "mixed_contrasts",
                 f"Subject {subject}'s maps differ in more than their run or session "
                 f"({listing(unlike, 4)}), yet would be averaged: {listing(paths, 4)}. "
-                f"Narrow {role.source} to the runs of one contrast.",
+                f"Narrow {source} to the runs of one contrast.",
             )
         return runs
 
@@ -109,13 +98,13 @@ def discover(settings: StudySettings, made_folder: str | None = None) -> dict[st
 
     `made_folder` is where simulated or downloaded input is.
     """
-    if not (roles := _roles(settings)):
+    if not (given := _sources(settings)):
         return _made(settings, made_folder or "")
-    first, *others = sources = [_Found(role, settings) for role in roles]
+    first, *others = sources = [_Found(role, source, settings) for role, source in given.items()]
     ids = set(first.by_id)
     for found in others:
         _require_same_subjects(first, found, settings)
-        if found.role.name in settings.measures:
+        if found.role in settings.measures:
             # Whoever has any condition is a subject, and must not vanish for lack of the first.
             present = {one for one, runs in found.by_id.items() if any(run.path for run in runs)}
             ids |= present - set(match_ids(ids, found.by_id).values())
@@ -134,7 +123,7 @@ def _subject(
     for found, spellings in sources:
         with log.problems.catch():
             try:
-                runs[found.role.name] = found.runs(subject, spellings.get(subject), log)
+                runs[found.role] = found.runs(subject, spellings.get(subject), log)
             except _NotInFilterError as error:
                 left_out = left_out or f"has a {error}" * settings.drop_missing
                 raise InputError(
@@ -204,29 +193,12 @@ def variance_beside(name: str) -> str | None:
     return None if sibling == file else with_selector(os.path.join(folder, sibling), selector)
 
 
-def _roles(settings: StudySettings) -> list[_Role]:
+def _sources(settings: StudySettings) -> dict[str, Source]:
+    """By role: each condition, "variance" and "mask"."""
     effects = settings.conditions.values() or (settings.statmap or settings.maps, settings.minus)
     sources: dict[str, Source | None] = dict(zip(settings.measures, effects, strict=False))
-    sources["variance"] = None if settings.variances == AUTO else settings.variances
-    roles = [
-        _role(name, source, settings.contrast if name in ("map", "variance") else None)
-        for name, source in sources.items()
-        if source
-    ]
-    return roles + ([_Role("mask", settings.masks)] if settings.masks else [])
-
-
-def _role(name: str, source: Source, contrast: str | None) -> _Role:
-    """A name in brackets chooses among numbered files, as it does among sub-bricks."""
-    if isinstance(source, str) and SUBJECT in source:
-        path, selector = split_selector(source)
-        if selector and not selector.isdecimal() and is_numbered(path):
-            return _Role(name, path, selector)
-    return _Role(name, source, contrast)
-
-
-def _is_one_map(role: str, name: str, settings: StudySettings) -> bool:
-    return SUBJECT not in name and (not is_stack(name) if role == "mask" else settings.finished)
+    sources |= {"variance": settings.variances, "mask": settings.masks}
+    return {role: source for role, source in sources.items() if source and source != AUTO}
 
 
 def is_by_position(source: Source | None, settings: StudySettings) -> bool:
@@ -238,11 +210,11 @@ def _require_same_subjects(first: _Found, other: _Found, settings: StudySettings
     """Position pairs two stacks only if they are equally long, and never a stack with IDs."""
     if "" in other.by_id:
         return
-    roles = first.role, other.role
     names = [
-        r.source if isinstance(r.source, str) else f"the list of {r.name} files" for r in roles
+        one.source if isinstance(one.source, str) else f"the list of {one.role} files"
+        for one in (first, other)
     ]
-    numbered = [is_by_position(role.source, settings) for role in roles]
+    numbered = [is_by_position(one.source, settings) for one in (first, other)]
     if all(numbered) and len(first.by_id) != len(other.by_id):
         raise InputError(
             f"{names[0]} has {len(first.by_id)} maps, but {names[1]} has {len(other.by_id)}. "
@@ -265,7 +237,7 @@ def _made(settings: StudySettings, folder: str) -> dict[str, Subject]:
 
 
 def table_files(settings: StudySettings) -> list[str]:
-    sources = [role.source for role in _roles(settings)]
+    sources = _sources(settings).values()
     tables = [source.table for source in sources if isinstance(source, TableSource)]
     tables += [settings.participants.table] if settings.participants else []
     return [user_path(path) for path in dict.fromkeys(tables) if not isinstance(path, InMemory)]
@@ -273,7 +245,7 @@ def table_files(settings: StudySettings) -> list[str]:
 
 def subject_files(pattern: str, subjects: list[str]) -> list[str]:
     """One file for each subject, from a pattern with `{subject}`."""
-    found, log, files = _Found(_Role("image", pattern), StudySettings()), CheckLog(()), []
+    found, log, files = _Found("image", pattern, StudySettings()), CheckLog(()), []
     spellings = match_ids(subjects, found.by_id)
     for subject in subjects:
         with log.problems.catch():

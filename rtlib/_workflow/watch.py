@@ -17,9 +17,10 @@ from rtlib._report.background import background_files
 from rtlib._settings.records import SUBJECT, Contrast, RandomDraw, StudySettings
 from rtlib._study.atlas import atlas_files
 from rtlib._study.contrast_names import naming_files
+from rtlib._study.matching import MOTOR_MAP
 from rtlib._study.patterns import match_pattern
 from rtlib._study.records import Subject
-from rtlib._study.sources import MOTOR_MAP, discover, table_files
+from rtlib._study.sources import discover, table_files
 from rtlib._study.spaces import mesh_files
 
 # A 2 mm MNI grid, assumed until there is a header to read.
