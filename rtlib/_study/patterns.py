@@ -1,9 +1,10 @@
-"""Paths with `{subject}` and `*`. Every other character, brackets included, is literal."""
+"""Paths with `{subject}`, `{hemi}` and `*`. Every other character, brackets included, is literal."""
 
 import glob
 import os
 import re
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from rtlib._errors import InputError, listing
 from rtlib._files.formats import (
@@ -18,45 +19,60 @@ from rtlib._files.formats import (
 from rtlib._settings.records import SUBJECT
 from rtlib._study.entities import Match
 
+# What each placeholder matches.
+_FIELDS = {SUBJECT: ".+?", HEMI: "|".join(side for sides in HEMI_SPELLINGS for side in sides)}
+_PIECE = re.compile(f"({'|'.join(map(re.escape, [*_FIELDS, '*']))})")
+
+
+class _Place(NamedTuple):
+    """A file or folder that fits so far. `name` keeps `{hemi}`, and so stands for a pair."""
+
+    path: str
+    name: str
+    fields: Mapping[str, str]
+
+    @property
+    def subject(self) -> str:
+        return self.fields.get(SUBJECT, "")
+
 
 def match_pattern(pattern: str) -> list[Match]:
     """Its files, and the subjects' folders that lack one. Without `{subject}`, the ID is ""."""
     path, selector = split_selector(user_path(pattern))
-    if HEMI in path:
-        return _match_hemispheres(path, selector)
     if path.endswith(("+tlrc", "+orig", "+acpc", "+tlrc.", "+orig.")):
         path = path.rstrip(".") + ".HEAD"
-    parts = [part for part in path.split("/") if part]
-    level = [("/" if path.startswith("/") else "", "")]
-    folders: set[str] = set()
+    parts, root = [part for part in path.split("/") if part], "/" * path.startswith("/")
+    level, folders = [_Place(root, root, {})], set[str]()
     for depth, part in enumerate(parts):
-        below = [child for place in level for child in _children(*place, part)]
+        below = [child for place in level for child in _children(place, part)]
         if depth < len(parts) - 1:
-            below = [(child, subject) for child, subject in below if os.path.isdir(child)]
-            folders |= {subject for _, subject in below if subject}
+            below = [child for child in below if os.path.isdir(child.path)]
+            folders |= {child.subject for child in below}
         else:
             # Half a pair is a broken image, to be refused by name, and not an absent subject.
-            seen = {subject for _, subject in below}
+            seen = {child.subject for child in below}
             for other in set(image_files(part)[:2]) - {part}:
-                halves = [child for place in level for child in _children(*place, other)]
-                below += [half for half in halves if half[1] not in seen]
+                halves = [child for place in level for child in _children(place, other)]
+                below += [half for half in halves if half.subject not in seen]
         if not below:
-            folder = level[0][0] or "."
+            folder = level[0].path or "."
             present = sorted(name for name in _names(folder) if not name.startswith("."))
             raise InputError(
                 f"No file matches {pattern}: nothing in {folder} fits '{part}'. "
                 f"It holds: {listing(present)}."
+                + f" {HEMI} stands for L and R, lh and rh, or left and right."
+                * (HEMI in part)
             )
         level = below
 
     images: dict[str, Match] = {}
-    for child, subject in level:
+    for file in level:
         # Both halves of a pair may match, and they are one image.
-        key = image_files(child)[0] if "*" in parts[-1] else child
-        images.setdefault(key, Match(subject, with_selector(child, selector)))
+        key = image_files(file.name)[0] if "*" in parts[-1] else file.name
+        images.setdefault(key, Match(file.subject, with_selector(file.name, selector)))
     # A folder named like the subjects' is a subject, one named "logs" is not.
-    shapes = {_shape(subject) for _, subject in level}
-    lacking = sorted(folders - {subject for _, subject in level})
+    shapes = {_shape(file.subject) for file in level}
+    lacking = sorted(folders - {file.subject for file in level})
     return [*images.values(), *(Match(one, "") for one in lacking if _shape(one) in shapes)]
 
 
@@ -67,40 +83,6 @@ def any_match(pattern: str) -> str | None:
         return None
     pieces = path.replace(SUBJECT, "*").split("*")
     return next(glob.iglob("*".join(map(glob.escape, pieces))), None)
-
-
-def _match_hemispheres(pattern: str, selector: str | None) -> list[Match]:
-    """Paths that keep `{hemi}`. One file of a pair is enough, to be refused by name later."""
-    pattern = re.sub("/+", "/", pattern)
-    found, errors = [], []
-    for side in (side for sides in HEMI_SPELLINGS for side in sides):
-        try:
-            matches = match_pattern(pattern.replace(HEMI, side))
-        except InputError as error:
-            errors.append(str(error))
-            continue
-        for match in matches:
-            if not match.path:
-                found.append(match)
-            elif name := _with_hemi(pattern, match.subject, side, match.path):
-                found.append(replace(match, path=with_selector(name, selector)))
-    if not any(match.path for match in found):
-        cause = errors[0] if errors else f"No file matches {pattern}."
-        raise InputError(f"{cause} {HEMI} stands for L and R, lh and rh, or left and right.")
-    return found
-
-
-def _with_hemi(pattern: str, subject: str, side: str, path: str) -> str | None:
-    """`path` with `{hemi}` put back. Beside a star it is a whole word, unlike the L of fsLR."""
-    pieces = pattern.replace(SUBJECT, subject).split(HEMI)
-    regex = ""
-    for place, piece in enumerate(pieces):
-        if place:
-            regex += "(?<![^\\W_])" * pieces[place - 1].endswith("*") + side
-            regex += "(?![^\\W_])" * piece.startswith("*")
-        regex += f"({'[^/]*?'.join(map(re.escape, piece.split('*')))})"
-    match = re.fullmatch(regex, path)
-    return HEMI.join(match.groups()) if match else None
 
 
 def _shape(subject: str) -> str:
@@ -114,37 +96,45 @@ def _names(folder: str) -> list[str]:
         return []
 
 
-def _children(folder: str, subject: str, part: str) -> list[tuple[str, str]]:
-    if "*" not in part and (subject or SUBJECT not in part):
-        child = os.path.join(folder, part.replace(SUBJECT, subject))
-        return [(child, subject)] if os.path.lexists(child) else []
-    regex = _regex(part, subject)
-    children = []
-    for name in sorted(_names(folder)):
+def _children(place: _Place, part: str) -> Iterator[_Place]:
+    pieces = list(filter(None, _PIECE.split(part)))
+    filled = [place.fields.get(piece, piece) for piece in pieces]
+    if not {"*", *_FIELDS} & set(filled):
+        if os.path.lexists(path := os.path.join(place.path, "".join(filled))):
+            yield _Place(path, os.path.join(place.name, _name(pieces, filled)), place.fields)
+        return
+    regex = _regex(pieces, place.fields)
+    for name in sorted(_names(place.path)):
         if (match := regex.fullmatch(name)) and (part[0] == "." or name[0] != "."):
-            children.append((os.path.join(folder, name), match.groupdict().get("id", subject)))
-    return children
+            fields = {
+                p: text for p, text in zip(pieces, match.groups(), strict=True) if p in _FIELDS
+            }
+            shown = os.path.join(place.name, _name(pieces, match.groups()))
+            yield _Place(os.path.join(place.path, name), shown, {**place.fields, **fields})
 
 
-def _regex(part: str, subject: str) -> re.Pattern[str]:
-    pieces = [piece for piece in re.split(r"(\{subject\}|\*)", part) if piece]
+def _name(pieces: Sequence[str], texts: Sequence[str]) -> str:
+    return "".join(
+        HEMI if piece == HEMI else text for piece, text in zip(pieces, texts, strict=True)
+    )
+
+
+def _regex(pieces: list[str], known: Mapping[str, str]) -> re.Pattern[str]:
+    """With a group for each piece."""
     text = ""
     for position, piece in enumerate(pieces):
-        # Next to a star nothing else ends the ID, so it is a whole run of letters and digits.
-        before = "(?<![^\\W_])" if pieces[max(position - 1, 0) : position] == ["*"] else ""
-        after = "(?![^\\W_])" if pieces[position + 1 : position + 2] == ["*"] else ""
-        if piece == "*":
-            text += ".*?"
-        elif piece != SUBJECT:
-            text += re.escape(piece)
-        elif subject:
-            text += before + re.escape(subject) + after
-        elif "(?P<id>" in text:
-            text += before + "(?P=id)" + after
-        elif before or after:
-            text += before + "(?P<id>[^\\W_]+)" + after
-        else:
-            text += "(?P<id>.+?)"
+        if piece not in _FIELDS:
+            text += "(.*?)" if piece == "*" else f"({re.escape(piece)})"
+            continue
+        # Next to a star nothing else ends a field, so it is a whole run of letters and digits.
+        before = "(?<![^\\W_])" * (pieces[max(position - 1, 0) : position] == ["*"])
+        after = "(?![^\\W_])" * (pieces[position + 1 : position + 2] == ["*"])
+        fits = "[^\\W_]+" if (before or after) and piece != HEMI else _FIELDS[piece]
+        if piece in known:
+            fits = re.escape(known[piece])
+        elif pieces.index(piece) < position:
+            fits = f"\\{pieces.index(piece) + 1}"
+        text += f"{before}({fits}){after}"
     return re.compile(text)
 
 
@@ -152,7 +142,7 @@ def single_match(pattern: str) -> str:
     """The one file that a pattern without `{subject}` names."""
     if isinstance(pattern, InMemory) or "*" not in pattern:
         return user_path(pattern)
-    paths = list(dict.fromkeys(match.path for match in match_pattern(pattern)))
+    paths = [match.path for match in match_pattern(pattern)]
     if len(paths) > 1:
         raise InputError(
             f"{pattern} matches {len(paths)} files: {listing(paths, 3)}. "
