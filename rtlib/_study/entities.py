@@ -38,6 +38,9 @@ class Match:
             facts["run" if name.lower() == "run" else "session"] = label or number
         return facts | dict(self.stated)
 
+    def fact(self, column: str) -> str:
+        return self.facts.get(fact_name(column), "n/a")
+
     @property
     def session(self) -> str:
         return bare_session(self.facts.get("session", ""))

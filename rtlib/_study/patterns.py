@@ -1,4 +1,4 @@
-"""Paths with `{subject}`, `{hemi}` and `*`. Every other character, brackets included, is literal."""
+"""Paths with `{subject}`, `{hemi}` and `*`. All else, brackets included, is literal."""
 
 import glob
 import os

@@ -13,7 +13,7 @@ from rtlib._settings.records import StudySettings
 from rtlib._study.named_design import NamedDesign
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Input:
     """A row of the table of inputs: one effect map, and the maps that go with it.
 
@@ -22,12 +22,12 @@ class Input:
     """
 
     subject: str
-    session: str = ""
-    run: str = ""
-    condition: str = "map"
+    session: str
+    run: str
+    condition: str
     effect: str
-    variance: str | None = None
-    masks: tuple[str, ...] = ()
+    variance: str | None
+    masks: tuple[str, ...]
 
 
 @dataclass(frozen=True)

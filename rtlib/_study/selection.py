@@ -62,8 +62,10 @@ def select(settings: StudySettings, candidates: Mapping[str, Subject] | list[str
     needed = list(dict.fromkeys([*(rule.column for rule in conditions), *settings.design.columns]))
 
     unused = dict.fromkeys(participants.without_maps if participants else [], _NO_MAP)
-    if isinstance(candidates, Mapping) and not isinstance(settings.subjects, tuple):
-        unused |= {one.id: one.left_out for one in candidates.values() if one.left_out}
+    # Whoever is asked for by name is not passed over: the check says what they lack.
+    listed = isinstance(settings.subjects, tuple) or not isinstance(candidates, Mapping)
+    left_out = {} if listed else {one: candidates[one].left_out for one in found}  # type: ignore
+    unused |= {subject: UNPAIRED for subject in left_out if left_out[subject] == UNPAIRED}
     excluded = _resolve(settings.exclude, [*found, *unused], "exclude")
     unused |= dict.fromkeys(excluded, "listed under exclude")
     queue, count, passed_over = _queue(settings.subjects, found)
@@ -85,6 +87,8 @@ def select(settings: StudySettings, candidates: Mapping[str, Subject] | list[str
             failed = [participants.fails(subject, rule) for rule in conditions if participants]
             if any(failed):
                 unused[subject] = _FILTERED + ", ".join(filter(None, failed))
+            elif left_out.get(subject):
+                unused[subject] = left_out[subject]
             else:
                 used.append(subject)
     problems.raise_any()

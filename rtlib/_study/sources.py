@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from rtlib._errors import InputError, listing
 from rtlib._files.formats import InMemory, split_selector, user_path, with_selector
@@ -10,7 +10,7 @@ from rtlib._files.limits import MAX_SUBJECTS
 from rtlib._settings.records import SUBJECT, Source, StudySettings, TableSource, names_subjects
 from rtlib._study.check_log import CheckLog
 from rtlib._study.contrast_names import is_numbered, named
-from rtlib._study.entities import Match, fact_name
+from rtlib._study.entities import Match
 from rtlib._study.ids import match_ids, natural_key
 from rtlib._study.matching import match_source
 from rtlib._study.participants import meets
@@ -31,10 +31,6 @@ def truth_file(folder: str, contrast: str) -> str:
     return os.path.join(folder, f"truth_{contrast}.nii.gz")
 
 
-class _NotInFilterError(InputError):
-    """A subject has maps, but none that `filter` accepts."""
-
-
 class _Found:
     """A source's maps by subject. A finished group map, or one mask for all, has the ID ""."""
 
@@ -50,44 +46,57 @@ class _Found:
         self.by_id: dict[str, list[Match]] = {}
         for match in matches:
             self.by_id.setdefault(match.subject, []).append(match)
+        self._ids: dict[str, str] = {}
         # A column that is the same for all these maps cannot be meant to choose among them.
         self._filter = [
-            (name, rule)
+            rule
             for rule in settings.filter
-            if (name := fact_name(rule.column))
-            and len({match.facts.get(name) for match in matches if match.path}) > 1
+            if len({match.fact(rule.column) for match in matches if match.path}) > 1
         ]
 
-    def runs(self, subject: str, found_as: str | None, log: CheckLog) -> list[Match]:
+    def join(self, subjects: Iterable[str]) -> None:
+        """Learn how this source spells their IDs."""
+        self._ids = match_ids(subjects, self.by_id)
+
+    def of(self, subject: str) -> list[Match]:
+        return self.by_id.get(self._ids.get(subject, ""), [])
+
+    def accepted(self, subject: str) -> tuple[list[Match], str]:
+        """A subject's maps that meet the filter and, if it took them all, why."""
+        runs = [match for match in self.of(subject) if match.path]
+        for rule in self._filter if runs else ():
+            values = [run.fact(rule.column) for run in runs]
+            if not (runs := [run for run in runs if meets(run.fact(rule.column), rule)]):
+                return [], f"has a {self.role} only for {rule.column} {listing(values)}"
+        return runs, ""
+
+    def runs(self, subject: str, log: CheckLog) -> list[Match]:
         """A subject's maps in this role, or an error that says why there are none to use."""
-        role, source = self.role, self.source
-        known = self.by_id.get(found_as or "", [])
-        runs = [match for match in known if match.path]
+        role, source, (runs, unmet) = self.role, self.source, self.accepted(subject)
+        if unmet:
+            raise InputError(
+                f"Subject {subject} {unmet}, which `filter` does not accept. "
+                "`exclude` the subject, or set `drop_missing: true`."
+            )
         if not runs:
-            place = known[0].absence if known else str(source)
+            place = next((match.absence for match in self.of(subject)), str(source))
             place = source.replace(SUBJECT, subject) if isinstance(source, str) else place
             raise InputError(
                 f"Subject {subject}'s {role} is missing: {place}. "
                 "Restore it, or list the subject under `exclude`."
             )
-        for name, rule in self._filter:
-            values = [match.facts.get(name, "n/a") for match in runs]
-            runs = [run for run, value in zip(runs, values, strict=True) if meets(value, rule)]
-            if not runs:
-                raise _NotInFilterError(f"{role} only for {rule.column} {listing(values)}")
         runs = named(runs, self._contrast, subject) if self._contrast else runs
         runs = sorted({run.path: run for run in runs}.values(), key=lambda r: natural_key(r.path))
-        paths = [run.path for run in runs]
         if len(runs) > 1 and self._settings.runs != "average":
             raise InputError(
                 f"{source} matches {len(runs)} files for subject {subject}: "
-                f"{listing(paths)}. Narrow it to one, or combine runs with `runs: average`."
+                f"{listing(_paths(runs))}. Narrow it to one, or combine runs with `runs: average`."
             )
         if len(runs) > 1 and role in self._settings.measures and (unlike := differences(runs)):
             log.refuse(
                 "mixed_contrasts",
                 f"Subject {subject}'s maps differ in more than their run or session "
-                f"({listing(unlike, 4)}), yet would be averaged: {listing(paths, 4)}. "
+                f"({listing(unlike, 4)}), yet would be averaged: {listing(_paths(runs), 4)}. "
                 f"Narrow {source} to the runs of one contrast.",
             )
         return runs
@@ -110,77 +119,53 @@ def discover(settings: StudySettings, made_folder: str | None = None) -> dict[st
             ids |= present - set(match_ids(ids, found.by_id).values())
     if len(ids) > MAX_SUBJECTS:
         raise InputError(f"Found {len(ids):,} subjects. The limit is {MAX_SUBJECTS:,}.")
-    spelt = [(found, match_ids(ids, found.by_id)) for found in sources]
-    return {one: _subject(one, spelt, settings) for one in sorted(ids, key=natural_key)}
+    for found in sources:
+        found.join(ids)
+    return {one: _subject(one, sources, settings) for one in sorted(ids, key=natural_key)}
 
 
-def _subject(
-    subject: str, sources: Sequence[tuple[_Found, dict[str, str]]], settings: StudySettings
-) -> Subject:
-    """`sources` come with how each of them spells the IDs."""
-    log, runs = CheckLog(settings.allow), dict[str, list[Match]]()
-    left_out = UNPAIRED if settings.minus and subject not in sources[0][1] else ""
-    for found, spellings in sources:
+def _subject(subject: str, sources: Sequence[_Found], settings: StudySettings) -> Subject:
+    log, runs, inputs = CheckLog(settings.allow), dict[str, list[Match]](), list[Input]()
+    for found in sources:
         with log.problems.catch():
-            try:
-                runs[found.role] = found.runs(subject, spellings.get(subject), log)
-            except _NotInFilterError as error:
-                left_out = left_out or f"has a {error}" * settings.drop_missing
-                raise InputError(
-                    f"Subject {subject} has a {error}, which `filter` does not accept. "
-                    "`exclude` the subject, or set `drop_missing: true`."
-                ) from None
-    inputs: list[Input] = []
-    for condition in settings.measures:
-        if effects := runs.get(condition):
-            variances: Sequence[str | None] = [None] * len(effects)
-            with log.problems.catch():
-                variances = (
-                    _variances(subject, effects, runs.get("variance"), settings) or variances
-                )
-            # Runs are averaged where all have data, so masks that do not pair apply to each run.
-            masks = runs.get("mask", [])
-            each = [[mask] for mask in paired(effects, masks) or ()] or [masks] * len(effects)
+            runs[found.role] = found.runs(subject, log)
+    for condition in filter(runs.__contains__, settings.measures):
+        effects, masks = runs[condition], runs.get("mask", [])
+        # Runs are averaged where all have data, so masks that do not pair apply to each run.
+        each = [[mask] for mask in paired(effects, masks) or ()] or [masks] * len(effects)
+        with log.problems.catch():
+            variances = _variances(effects, runs.get("variance"), settings.variances == AUTO)
             inputs += [
-                Input(
-                    subject=subject,
-                    session=effect.session,
-                    run=effect.run,
-                    condition=condition,
-                    effect=effect.path,
-                    variance=variance,
-                    masks=tuple(mask.path for mask in run_masks),
-                )
-                for effect, variance, run_masks in zip(effects, variances, each, strict=True)
+                Input(subject, m.session, m.run, condition, m.path, variance, _paths(run_masks))
+                for m, variance, run_masks in zip(effects, variances, each, strict=True)
             ]
+    left_out = max(found.accepted(subject)[1] for found in sources) * settings.drop_missing
+    if settings.minus and not sources[0].of(subject):
+        left_out = UNPAIRED
     return Subject(subject, tuple(inputs), tuple(log.problems.messages), left_out)
 
 
-def _variances(
-    subject: str, effects: list[Match], given: list[Match] | None, settings: StudySettings
-) -> list[str]:
-    if settings.variances == AUTO:
-        siblings = [variance_beside(effect.path) for effect in effects]
-        if None in siblings:
-            raise InputError(
-                f"`variances: auto` knows only cope and stat-effect files, and "
-                f"{effects[siblings.index(None)].path} is neither. Give the variances as you give "
-                "`maps`."
-            )
-        return list(filter(None, siblings))
-    if not given:
-        return []
-    maps, variances = ([run.path for run in runs] for runs in (effects, given))
-    has = f"Subject {subject} has the maps {listing(maps, 4)}, but the variances "
-    has += f"{listing(variances, 4)}."
-    if len(maps) != len(variances) or set(maps) & set(variances):
-        raise InputError(f"{has} Each map needs a variance of its own.")
-    if not (in_order := paired(effects, given)):
+def _paths(matches: Iterable[Match]) -> tuple[str, ...]:
+    return tuple(match.path for match in matches)
+
+
+def _variances(effects: list[Match], given: list[Match] | None, auto: bool) -> Sequence[str | None]:
+    """In the order of `effects`."""
+    maps = _paths(effects)
+    if auto and (unknown := [name for name in maps if not variance_beside(name)]):
         raise InputError(
-            f"{has} They are of different contrasts or runs, or their names do not say which "
-            "belong together. Give each run a row in a table, with a column for each."
+            f"`variances: auto` knows only cope and stat-effect files, and {unknown[0]} is "
+            "neither. Give the variances as you give `maps`."
         )
-    return [run.path for run in in_order]
+    if not given:
+        return [variance_beside(name) if auto else None for name in maps]
+    if not (in_order := paired(effects, given)) or set(maps) & set(_paths(given)):
+        raise InputError(
+            f"Each map needs a variance of its own, but those of {listing(maps, 4)} are "
+            f"{listing(_paths(given), 4)}. They are of different contrasts or runs, or their names "
+            "do not say which belong together. A table can, with a row for each run."
+        )
+    return _paths(in_order)
 
 
 def variance_beside(name: str) -> str | None:
@@ -228,11 +213,11 @@ def _require_same_subjects(first: _Found, other: _Found, settings: StudySettings
 
 
 def _made(settings: StudySettings, folder: str) -> dict[str, Subject]:
-    example, subjects = settings.example, {}
-    for subject in EXAMPLE_SUBJECTS if example else LOCALIZER_SUBJECTS:
-        effect = made_file(folder, subject, example.contrast if example else "map")
-        masks = (made_file(folder, subject, "mask"),)
-        subjects[subject] = Subject(subject, (Input(subject=subject, effect=effect, masks=masks),))
+    subjects = {}
+    for one in EXAMPLE_SUBJECTS if settings.example else LOCALIZER_SUBJECTS:
+        effect = made_file(folder, one, settings.example.contrast if settings.example else "map")
+        row = Input(one, "", "", "map", effect, None, (made_file(folder, one, "mask"),))
+        subjects[one] = Subject(one, (row,))
     return subjects
 
 
@@ -245,10 +230,6 @@ def table_files(settings: StudySettings) -> list[str]:
 
 def subject_files(pattern: str, subjects: list[str]) -> list[str]:
     """One file for each subject, from a pattern with `{subject}`."""
-    found, log, files = _Found("image", pattern, StudySettings()), CheckLog(()), []
-    spellings = match_ids(subjects, found.by_id)
-    for subject in subjects:
-        with log.problems.catch():
-            files.append(found.runs(subject, spellings.get(subject), log)[0].path)
-    log.problems.raise_any()
-    return files
+    found = _Found("image", pattern, StudySettings())
+    found.join(subjects)
+    return [found.runs(subject, CheckLog(()))[0].path for subject in subjects]
