@@ -48,7 +48,7 @@ class Selection:
         return found
 
 
-def select(settings: StudySettings, candidates: Mapping[str, Subject] | list[str]) -> Selection:
+def select(settings: StudySettings, candidates: Mapping[str, Subject]) -> Selection:
     """Exclusions, filter and groups apply first, so `subjects: 15` always means 15."""
     found, conditions = list(candidates), list(settings.filter)
     if groups := settings.design.groups:
@@ -63,8 +63,8 @@ def select(settings: StudySettings, candidates: Mapping[str, Subject] | list[str
 
     unused = dict.fromkeys(participants.without_maps if participants else [], _NO_MAP)
     # Whoever is asked for by name is not passed over: the check says what they lack.
-    listed = isinstance(settings.subjects, tuple) or not isinstance(candidates, Mapping)
-    left_out = {} if listed else {one: candidates[one].left_out for one in found}  # type: ignore
+    listed = isinstance(settings.subjects, tuple)
+    left_out = {} if listed else {one: candidates[one].left_out for one in found}
     unused |= {subject: UNPAIRED for subject in left_out if left_out[subject] == UNPAIRED}
     excluded = _resolve(settings.exclude, [*found, *unused], "exclude")
     unused |= dict.fromkeys(excluded, "listed under exclude")
