@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import sys
 import textwrap
 from contextlib import chdir
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from rtlib._cli.config_file import CONFIG
+from rtlib._cli.console.screen import write
 from rtlib._errors import InputError
 from rtlib._files.bundled import project_file
 from rtlib._files.storage import write_bytes
@@ -46,14 +48,14 @@ def init_study(arguments: argparse.Namespace) -> int:
         reasons[_REFUSALS_SHOWN:] = [f"{len(reasons) - _REFUSALS_SHOWN} more are left out."]
     if refused and not accepted:
         advice = "Nothing was written. `rtlib init` in an empty folder gives a config to edit."
-        raise InputError(_lines([*reasons, *notes, advice]))
+        raise InputError("\n".join([*reasons, *notes, advice]))
     if arguments.first_level and not accepted:
         nothing = (
             f"Found no con_*, cope*, stats.*+tlrc, *_stat-effect_statmap or surface files of two "
             f"or more subjects in {arguments.first_level}. Leave out --from and write the pattern "
             "by hand."
         )
-        raise InputError(_lines([nothing, *notes]))
+        raise InputError("\n".join([nothing, *notes]))
 
     tables = write_groups([*accepted, *refused], directory)
     text = project_file(CONFIG).read_text("utf-8")
@@ -69,12 +71,8 @@ def init_study(arguments: argparse.Namespace) -> int:
         lines += [f"  {_title(offer)}", *(f"    {remark}" for remark in offer.remarks)]
     lines += [f"Wrote {table} there, with each subject's group." for table in tables]
     lines += [*reasons, *notes]
-    print(_lines([*lines, "Edit it, then run `rtlib check` and `rtlib run` there."]))
+    write(sys.stdout, [*lines, "Edit it, then run `rtlib check` and `rtlib run` there."])
     return 0
-
-
-def _lines(texts: list[str]) -> str:
-    return "\n".join(map(printable, texts))
 
 
 def _title(offer: "Offer") -> str:
@@ -95,23 +93,12 @@ def _comment(texts: list[str], indent: str = "") -> str:
     return "".join(f"{indent}# {line}\n" for line in lines)
 
 
-class _Dumper(yaml.SafeDumper):
-    """Lists of IDs go on one line, and each entry stands alone."""
-
-    def ignore_aliases(self, data: Any) -> bool:
-        return True
-
-
-def _represent_list(dumper: _Dumper, items: list[Any]) -> yaml.Node:
-    short = all(isinstance(item, str) and "/" not in item for item in items)
-    return dumper.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=short)
-
-
-_Dumper.add_representer(list, _represent_list)
-
-
 def _entry_text(offer: "Offer", prefix: str = "  ") -> str:
-    text = yaml.dump(
-        [offer.entry], Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**9
-    )
-    return _comment([*offer.remarks, offer.refusal], "  ") + textwrap.indent(text, prefix)
+    text = ""
+    for key, value in offer.entry.items():
+        # Lists of IDs and the like go on one line.
+        short = key != "maps" and isinstance(value, list | dict)
+        style: Any = {"default_flow_style": None if short else False, "width": 10**9}
+        text += yaml.safe_dump({key: value}, sort_keys=False, allow_unicode=True, **style)
+    item = "- " + textwrap.indent(text, "  ").lstrip()
+    return _comment([*offer.remarks, offer.refusal], "  ") + textwrap.indent(item, prefix)

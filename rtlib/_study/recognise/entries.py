@@ -91,30 +91,21 @@ def _name(offers: Sequence[Offer]) -> None:
     """A name that recurs gains what tells its entries apart, and its label gains a number."""
     names = [offer.entry["name"][:_LONGEST_NAME] for offer in offers]
     words = [_words(offer.draft) for offer in offers]
-    given: list[str | None] = [None] * len(offers)
-    for place, (offer, name) in enumerate(zip(offers, names, strict=True)):
-        alike = [theirs for theirs, other in zip(words, names, strict=True) if other == name]
-        if len(alike) > 1:
-            distinct = " ".join(
-                word for word in words[place] if not all(word in one for one in alike)
-            )
-            given[place] = f"{contrast_label(name)[:40]}{place + 1}"
-            name = f"{name[:70]} ({distinct[-45:]})" if distinct else name
-        offer.entry["name"] = name
-    names = [offer.entry["name"] for offer in offers]
-    labels = contrast_labels(names, given)
-    uses = Counter(label.casefold() for label in labels)
-    for place, (offer, label) in enumerate(zip(offers, labels, strict=True)):
-        if names.count(names[place]) > 1:
-            offer.entry["name"] = f"{names[place][:110]} {place + 1}"
+    labels = contrast_labels(names, [None] * len(names))
+    uses, taken = Counter(label.casefold() for label in labels), set()
+    for place, (offer, name, label) in enumerate(zip(offers, names, labels, strict=True)):
+        alike = [set(theirs) for theirs, other in zip(words, names, strict=True) if other == name]
         if not label or uses[label.casefold()] > 1:
-            label = f"{label[:40] or 'contrast'}{place + 1}"
+            label = f"{contrast_label(name)[:40] or 'contrast'}{place + 1}"
             while uses[label.casefold()]:
                 label += "b"
             uses[label.casefold()] += 1
+        if distinct := [word for word in words[place] if word not in set.intersection(*alike)]:
+            name = f"{name[:70]} ({' '.join(distinct)[-45:]})"
+        taken.add(name := f"{name[:110]} {place + 1}" if name in taken else name)
         # Also where it could be derived, so that removing another entry does not change it.
-        if label != contrast_label(offer.entry["name"]):
-            offer.entry = {"name": offer.entry["name"], "label": label} | offer.entry
+        given = {"label": label} if label != contrast_label(name) else {}
+        offer.entry = {"name": name} | given | (offer.entry | {"name": name})
 
 
 def _words(draft: Draft) -> list[str]:
