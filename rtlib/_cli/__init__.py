@@ -68,7 +68,7 @@ def _parser() -> argparse.ArgumentParser:
 
     one = add("threshold", threshold_map, "threshold one finished t, z or F map, with no config")
     one.add_argument(
-        "map", metavar="MAP", help="a volume, CIFTI, GIFTI or MGH file; {hemi} reads a pair"
+        "statmap", metavar="MAP", help="a volume, CIFTI, GIFTI or MGH file; {hemi} reads a pair"
     )
     one.add_argument("--stat", choices=("t", "z", "F"), help="default: from the header")
     one.add_argument(
@@ -78,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
     one.add_argument("--method", dest="methods", action="append", choices=usable, help="repeatable")
     one.add_argument("--tail", choices=("both", "positive", "negative"))
     one.add_argument("--space", choices=("MNI", "native", "other"), help="default: from the header")
-    one.add_argument("--mask", metavar="IMAGE", help="`masks` in a config: inside it, 0 is data")
+    one.add_argument("--mask", dest="masks", metavar="IMAGE", help="inside it, 0 is data")
     one.add_argument("--allow", action="append", choices=["unusual_maps"], help="as in a config")
     one.add_argument("--search-mask", metavar="IMAGE", help="an image, or mni")
     one.add_argument("--mesh", help="fs_LR_32k, fsaverage5, a file, or a pair with {hemi}")

@@ -15,6 +15,7 @@ _EXTENSIONS = re.compile(
     r"(\.(nii|hdr|img|head|brik|gz|mg[hz]|dscalar\.nii|((func|shape)\.)?gii))*(\[.*\])?$",
     re.IGNORECASE,
 )
+_KEYS = ("statmap", "stat", "df", "methods", "tail", "space", "search_mask", "masks", "allow")
 _HEMI_WORD = re.compile(r"^(hemi-)?\{hemi\}[._-]?|[._-]?(hemi-)?\{hemi\}")
 
 
@@ -27,7 +28,7 @@ def threshold_map(arguments: argparse.Namespace) -> int:
     from rtlib._study.contrasts import listed_contrasts
     from rtlib._workflow.checks import checked_study
 
-    name = _HEMI_WORD.sub("", _EXTENSIONS.sub("", os.path.basename(arguments.map))) or "map"
+    name = _HEMI_WORD.sub("", _EXTENSIONS.sub("", os.path.basename(arguments.statmap))) or "map"
     output = arguments.output or f"{name}_thresholded"
     given = {"output": ".", "contrasts": [_entry(name, arguments)]}
     config = resolve(given)
@@ -55,23 +56,12 @@ def degrees_of_freedom(text: str) -> float | list[float]:
 
 
 def _entry(name: str, arguments: argparse.Namespace) -> dict[str, Any]:
-    search_mask = arguments.search_mask
-    if search_mask not in (None, "mni"):
-        search_mask = os.path.abspath(search_mask)
-    entry = {
-        "name": name,
-        "statmap": os.path.abspath(arguments.map),
-        "stat": arguments.stat,
-        "df": arguments.df,
-        "methods": arguments.methods,
-        "tail": arguments.tail,
-        "space": arguments.space,
-        "search_mask": search_mask,
-        "masks": arguments.mask and os.path.abspath(arguments.mask),
-        "allow": arguments.allow,
-        "mesh": arguments.mesh and _mesh(arguments.mesh, arguments.map),
-    }
-    return {key: value for key, value in entry.items() if value is not None}
+    """Most flags are named after the entry's keys."""
+    given = {key: value for key, value in vars(arguments).items() if value is not None}
+    entry = {"name": name} | {key: given[key] for key in _KEYS if key in given}
+    for key in entry.keys() & {"statmap", "masks", "search_mask"}:
+        entry[key] = entry[key] if entry[key] == "mni" else os.path.abspath(entry[key])
+    return entry | ({"mesh": _mesh(arguments.mesh, arguments.statmap)} if arguments.mesh else {})
 
 
 def _mesh(given: str, statmap: str) -> str | dict[str, str]:
