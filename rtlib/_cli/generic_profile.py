@@ -22,11 +22,12 @@ def fit_generic_profile(settings: Any, started_in: str) -> None:
         return path if is_ours else None
 
     submit, status, cancel = map(script, ("submit_cmd", "status_cmd", "cancel_cmd"))
+    program = os.path.basename((getattr(settings, "submit_cmd", None) or "").strip().split(" ")[0])
     if submit:
         settings.submit_cmd = _with_this_python(submit, formatted=True)
     elif not (status or cancel):
         return
-    elif (program := _program(settings.submit_cmd)) in ("qsub", "bsub") and status:
+    elif program in ("qsub", "bsub") and status:
         if program == "bsub":
             os.environ["RTLIB_SCHEDULER"] = "lsf"
         through = _with_this_python(status.with_name("submit.py"), formatted=True)
@@ -44,10 +45,6 @@ def fit_generic_profile(settings: Any, started_in: str) -> None:
         pending = os.path.abspath(tempfile.mkdtemp(prefix="pending_jobs.", dir=".snakemake"))
         os.environ["RTLIB_PENDING_JOBS"] = pending
         atexit.register(_cancel_the_rest, cancel, pending)
-
-
-def _program(command: str) -> str:
-    return os.path.basename(next(iter(command.split()), ""))
 
 
 def _with_this_python(script: Path, formatted: bool) -> str:

@@ -1,9 +1,8 @@
 """How a run ends on the screen: with its results, or with why there are none."""
 
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
-from rtlib._cli.console.jobs import Jobs, StartedJob
+from rtlib._cli.console.jobs import StartedJob
 from rtlib._cli.console.shorten import shorten
 from rtlib._cli.console.summary import report_line, summary, warning_lines
 from rtlib._errors import InputError
@@ -12,6 +11,7 @@ from rtlib._results.digest import Digest
 from rtlib._workflow.plan import Plan
 
 _LAST_WORDS = 10
+Jobs = Collection[StartedJob]
 
 
 def success(plan: Plan, jobs: Jobs, targets: set[str]) -> list[str]:
@@ -41,26 +41,21 @@ def failure(
     plan: Plan, jobs: Jobs, errors: Sequence[str], output: Sequence[str], logs: Sequence[str]
 ) -> list[str]:
     """`errors` are Snakemake's own, and `output` is what jobs printed that nobody has seen."""
-    failed = jobs.in_state("failed")
-    causes = [_named(job, text) for job in failed for text in job.said("ERROR")]
+    failed = [job for job in jobs if job.state == "failed"]
+    said = [(job.contrast, text) for job in failed for text in job.said("ERROR")]
+    causes = [f"{contrast}: {text}" if contrast else text for contrast, text in said]
     if any(job.rule == "check_contrast" for job in failed):
         # The run stops at the first bad contrast, and the user should hear of them all.
         causes += [line.strip() for line in plan.unchecked_problems().split("\n")[1:]]
     # One failure on a cluster fails all the jobs of its contrast.
-    explained = {job.contrast for job in failed if job.said("ERROR")}
-    silent = {job.contrast: job for job in failed if job.contrast not in explained}
+    silent = {job.contrast: job for job in failed if job.contrast not in dict(said)}
     causes += [line for job in silent.values() for line in _without_a_word(job)]
-    if silent and (last := _once(output)[-_LAST_WORDS:]):
+    if silent and (last := [*dict.fromkeys(filter(str.strip, output))][-_LAST_WORDS:]):
         causes += ["The last output was:", *(f"  {shorten(line)}" for line in last)]
     if not failed:
         causes += [shorten(line) for error in errors for line in error.strip().split("\n")]
-    return [
-        *warning_lines(_warnings(jobs)),
-        "",
-        *(f"Log: {os.path.abspath(log)}" for log in logs),
-        "The run failed.",
-        *_once(causes),
-    ]
+    lines = [*warning_lines(_warnings(jobs)), "", *(f"Log: {log}" for log in logs)]
+    return [*lines, "The run failed.", *dict.fromkeys(filter(str.strip, causes))]
 
 
 def _without_a_word(job: StartedJob) -> Iterator[str]:
@@ -74,11 +69,3 @@ def _without_a_word(job: StartedJob) -> Iterator[str]:
 
 def _warnings(jobs: Jobs) -> list[tuple[str, str]]:
     return [(job.contrast or job.rule, text) for job in jobs for text in job.said("WARNING")]
-
-
-def _named(job: StartedJob, text: str) -> str:
-    return f"{job.contrast}: {text}" if job.contrast else text
-
-
-def _once(lines: Sequence[str]) -> list[str]:
-    return list(dict.fromkeys(filter(str.strip, lines)))

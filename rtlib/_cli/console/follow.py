@@ -15,8 +15,8 @@ from typing import Any
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from rtlib._cli.console import ending, resume
-from rtlib._cli.console.jobs import Jobs
-from rtlib._cli.console.screen import BriefScreen, brief_preferred, write
+from rtlib._cli.console.jobs import StartedJob, note_job
+from rtlib._cli.console.screen import BriefScreen, write
 from rtlib._cli.console.shorten import Shortened, shorten
 from rtlib._workflow.logs import CONSOLE_VARIABLE
 from rtlib._workflow.plan import Plan
@@ -45,7 +45,7 @@ class _Follower(logging.Handler):
         if self._stream and self._stream.formatter and not workflow.output_settings.verbose:
             self._stream.setFormatter(Shortened(self._stream.formatter))
         self._quiet = "all" in map(str, workflow.output_settings.quiet or ())
-        self._jobs = Jobs({label: contrast.name for label, contrast in plan.contrasts.items()})
+        self._jobs: dict[int, StartedJob] = {}
         self._errors: list[str] = []
         self._said: set[str] = set()
         self._screen: BriefScreen | None = None
@@ -64,16 +64,8 @@ class _Follower(logging.Handler):
         match event:
             case LogEvent.RUN_INFO if hasattr(record, "stats") and not self._claim:
                 self._begin_jobs(record.stats["total"])
-            case LogEvent.JOB_INFO:
-                if record.jobid in self._jobs.by_id:
-                    self._say("A job failed. Trying it again.")
-                self._jobs.start(record)
-            case LogEvent.JOB_FINISHED:
-                self._jobs.finish(record)
-            case LogEvent.JOB_ERROR:
-                self._jobs.fail(record)
-            case LogEvent.GROUP_ERROR:
-                self._jobs.fail_group(record)
+            case LogEvent.JOB_INFO if record.jobid in self._jobs:
+                self._say("A job failed. Trying it again.")
             case LogEvent.PROGRESS:
                 self._unfinished = record.done < record.total
                 if self._screen and not self._quiet:
@@ -85,13 +77,15 @@ class _Follower(logging.Handler):
             case None if record.levelno == logging.WARNING or "jobid" in record.getMessage():
                 # The second is how executors tell a job's ID on the scheduler.
                 self._say(" ".join(record.getMessage().split()))
+        note_job(self._jobs, record, self._plan.contrasts)
         if self._screen:
-            self._screen.show_running(job.title for job in self._jobs.in_state("running"))
+            self._screen.show_running(j.title for j in self._jobs.values() if j.state == "running")
 
     def _begin(self) -> None:
         self._begun, workflow = True, self._workflow
         os.environ[CONSOLE_VARIABLE] = "" if self._quiet else "1"
-        if self._stream and self._logs and brief_preferred() and not _asks_for_the_log(workflow):
+        brief = BriefScreen.preferred and not _asks_for_the_log(workflow)
+        if brief and self._stream and self._logs:
             self._screen = BriefScreen(Path(self._logs[-1]).with_suffix(".output.log"))
             self._stream.addFilter(lambda _: False)
         if workflow.execution_settings.lock and not resume.obstacle():
@@ -147,7 +141,7 @@ class _Follower(logging.Handler):
         super().close()
 
     def _end(self) -> None:
-        workflow, brief = self._workflow, self._screen is not None
+        workflow, brief, jobs = self._workflow, self._screen is not None, self._jobs.values()
         failed = self._unfinished or self._interrupted
         if not (failed or self._claim):
             self._say("Nothing to be done: all results are up to date.")
@@ -156,7 +150,7 @@ class _Follower(logging.Handler):
             if self._claim:
                 self._claim.unlink()
         if brief and not self._quiet:
-            write(sys.stdout, dict.fromkeys(text for job in self._jobs for text in job.said("")))
+            write(sys.stdout, dict.fromkeys(text for job in jobs for text in job.said("")))
         if failed:
             write(sys.stderr, self._failure(output))
             return
@@ -167,15 +161,16 @@ class _Follower(logging.Handler):
             # Unlike -n, `--executor dryrun` is not known when the run starts.
             write(sys.stdout, ["This was a dry run. Use -n to see its jobs."] * brief)
         elif not (self._quiet or made_nothing):
-            lines = ending.success(self._plan, self._jobs, _whole_targets(workflow.dag_settings))
+            lines = ending.success(self._plan, jobs, _whole_targets(workflow.dag_settings))
             write(sys.stdout if brief else sys.stderr, lines)
 
     def _failure(self, output: list[str]) -> list[str]:
-        if self._interrupted or not (self._errors or self._jobs.in_state("failed")):
+        jobs = self._jobs.values()
+        if self._interrupted or not (self._errors or any(job.state == "failed" for job in jobs)):
             return ["Interrupted. The same command goes on from here."]
         if self._locked_out:
             return [resume.obstacle() or resume.UNKNOWN_HOLDER]
-        return ending.failure(self._plan, self._jobs, self._errors, output, self._logs)
+        return ending.failure(self._plan, jobs, self._errors, output, self._logs)
 
 
 def _whole_targets(dag: Any) -> set[str]:

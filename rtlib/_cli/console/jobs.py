@@ -2,10 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from snakemake_interface_logger_plugins.common import LogEvent
+
+from rtlib._settings.records import Contrast
 from rtlib._workflow.logs import read_log
 
 
@@ -34,35 +37,19 @@ class StartedJob:
         return [message.text for message in read_log(self.log) if message.level == level]
 
 
-class Jobs:
-    def __init__(self, names: Mapping[str, str]) -> None:
-        """`names` holds the name of each contrast's label."""
-        self._names = names
-        self.by_id: dict[int, StartedJob] = {}
-
-    def __iter__(self) -> Iterator[StartedJob]:
-        return iter(self.by_id.values())
-
-    def in_state(self, state: str) -> list[StartedJob]:
-        return [job for job in self if job.state == state]
-
-    def start(self, event: Any) -> None:
-        log = next(iter(event.log), "")
-        contrast = self._names.get(event.wildcards.get("label"), "")
-        method = event.wildcards.get("method", "")
-        self.by_id[event.jobid] = StartedJob(event.rule_name, contrast, method, log, _written(log))
-
-    def finish(self, event: Any) -> None:
-        if job := self.by_id.get(event.job_id):
+def note_job(jobs: dict[int, StartedJob], event: Any, contrasts: Mapping[str, Contrast]) -> None:
+    """Bring `jobs`, which go by Snakemake's number, up to date with an event of its log."""
+    match getattr(event, "event", None):
+        case LogEvent.JOB_INFO:
+            log, contrast = next(iter(event.log), ""), contrasts.get(event.wildcards.get("label"))
+            name, method = contrast.name if contrast else "", event.wildcards.get("method", "")
+            jobs[event.jobid] = StartedJob(event.rule_name, name, method, log, _written(log))
+        case LogEvent.JOB_FINISHED if job := jobs.get(event.job_id):
             job.state = "finished"
-
-    def fail(self, event: Any) -> None:
-        if job := self.by_id.get(event.jobid):
+        case LogEvent.JOB_ERROR if job := jobs.get(event.jobid):
             job.state, job.complaint = "failed", event.rule_msg or ""
-
-    def fail_group(self, event: Any) -> None:
-        for member in event.job_error_info:
-            if job := self.by_id.get(member["jobid"]):
+        case LogEvent.GROUP_ERROR:
+            for job in filter(None, (jobs.get(one["jobid"]) for one in event.job_error_info)):
                 job.scheduler_logs = list(map(str, event.aux_logs))
 
 

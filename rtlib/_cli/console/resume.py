@@ -30,12 +30,11 @@ UNKNOWN_HOLDER = (
 def claim(uses_scheduler: bool, log: str) -> Path:
     """Record that this process holds the locks. Whoever ends the run removes the file."""
     token = os.environ[_RUN_VARIABLE] = uuid.uuid4().hex
-    run = {"token": token, "pid": os.getpid(), "started": _start_time(psutil.Process())}
-    run |= {"uses_scheduler": uses_scheduler, "log": log, **_place()}
+    run = {"token": token, "pid": os.getpid(), "uses_scheduler": uses_scheduler, "log": log}
     record = _RECORDS.absolute() / f"run-{token}.json"
     with suppress(OSError):
         _RECORDS.mkdir(parents=True, exist_ok=True)
-        record.write_text(json.dumps(run))
+        record.write_text(json.dumps(run | _place()))
     return record
 
 
@@ -73,13 +72,12 @@ def _sign_of_life(run: dict[str, Any]) -> str:
             f"A run on {run['host']} (process {run['pid']}) has locked this directory, and "
             f"cannot be seen from here. If it and its jobs have ended, {_THEN}"
         )
-    if _is_running(run["pid"], run["started"]):
-        return (
-            f"Another run (process {run['pid']}) is working in this directory. Wait for it, "
-            "or stop it."
-        )
-    processes = psutil.process_iter(["environ"], ad_value={})
-    jobs = [job.pid for job in processes if job.info["environ"].get(_RUN_VARIABLE) == run["token"]]
+    processes = {one.pid: one.info for one in psutil.process_iter(["cwd", "environ"])}
+    # A later process may have been given the same ID, but hardly in this directory.
+    if run["pid"] != os.getpid() and processes.get(run["pid"], {}).get("cwd") == os.getcwd():
+        return f"Another run (process {run['pid']}) is working here. Wait for it, or stop it."
+    mark = _RUN_VARIABLE, run["token"]
+    jobs = [pid for pid, info in processes.items() if mark in (info["environ"] or {}).items()]
     if jobs:
         return (
             f"A run was killed here, but its jobs go on (process {listing(jobs)}). Wait "
@@ -101,18 +99,3 @@ def _place() -> dict[str, str]:
     with suppress(OSError):
         parts.append(os.readlink("/proc/self/ns/pid"))
     return {"host": socket.gethostname(), "process_table": " ".join(parts)}
-
-
-def _start_time(process: psutil.Process) -> float:
-    """Since the boot, so that setting the clock does not change it."""
-    return float(process.create_time() - psutil.boot_time())
-
-
-def _is_running(pid: int, started: float) -> bool:
-    try:
-        process = psutil.Process(pid)
-        # A later process may have been given the same ID.
-        same = pid != os.getpid() and abs(_start_time(process) - started) < 2
-        return same and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error as error:
-        return not isinstance(error, psutil.NoSuchProcess)

@@ -20,20 +20,14 @@ if TYPE_CHECKING:
 _PLAIN_UPDATES = 4
 # What Snakemake says before a run has begun, and so before the screen is taken from it.
 _EARLY_REMARKS = re.compile(r"Assuming unrestricted shared|Config file .* is extended by")
-_brief_preferred = False
 
 
 def prefer_brief() -> None:
     """`rtlib run` calls this before Snakemake reads the Snakefile."""
-    global _brief_preferred
-    _brief_preferred = True
+    BriefScreen.preferred = True
     logging.getLogger("snakemake.logging").addFilter(
         lambda record: not _EARLY_REMARKS.match(str(record.msg))
     )
-
-
-def brief_preferred() -> bool:
-    return _brief_preferred
 
 
 def write(stream: TextIO, lines: Iterable[str]) -> None:
@@ -58,6 +52,8 @@ def _wrapped(line: str) -> str:
 
 class BriefScreen:
     """Shows progress, while all else that this process and its jobs print goes to a file."""
+
+    preferred = False
 
     def __init__(self, diverted_to: Path) -> None:
         self._file = diverted_to
