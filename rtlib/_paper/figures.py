@@ -3,16 +3,18 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 
 import rtlib
-from rtlib._report.style import log_scale, new_figure, pngs
+from rtlib._report.style import STYLE, drawn, log_scale, new_figure, png
 from rtlib._stats.rt.criterion import Criterion
 
 _N, _SIGNAL, _WIDTH = 500, 100, 200
 _SHOWN_K = (0, 100, 200)
 
 
+@rc_context(STYLE)
 def draw_method_figures(seed: int) -> tuple[dict[str, bytes], list[dict[str, Any]]]:
     """The figures, and the values that the paper quotes from its own sample of this kind."""
     noise = np.random.default_rng(seed).normal(size=_N)
@@ -50,7 +52,7 @@ def draw_method_figures(seed: int) -> tuple[dict[str, bytes], list[dict[str, Any
         ]
         quoted.append((f"Chosen k, {name} window", result.k, 99))
     quoted += [("Chosen k, unknown variance", unknown.k, 95), ("σ² there", unknown.sigma**2, 1.05)]
-    images = pngs({name: row[0].figure for name, row in panels.items()})
+    images = {name: png(drawn(row[0].figure)) for name, row in panels.items()}
     return images, [dict(zip(("name", "ours", "printed"), row, strict=True)) for row in quoted]
 
 

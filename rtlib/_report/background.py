@@ -30,12 +30,19 @@ def load_background(setting: str, study: Study) -> tuple[tuple[Floats, Grid] | N
     files = background_files(setting, study.ids, study.made_folder)
     if not files and (setting == "none" or not _has_mni_voxels(study)):
         return None, "the analysis mask"
-    total, grid = _normalised(files[0] if files else bundled.mni_template())
+    if len(files) > 1:
+        return read_anatomy(files), f"the mean of {len(files)} anatomical images"
+    name = os.path.basename(files[0]) if files else "the MNI152 template"
+    return read_anatomy(files or [bundled.mni_template()]), name
+
+
+def read_anatomy(files: list[str]) -> tuple[Floats, Grid]:
+    """Their mean on the first one's grid, with tissue near 1."""
+    total, grid = _normalised(files[0])
     for file in files[1:]:
         total += resample(*_normalised(file), grid, order=1)
-    if len(files) > 1:
-        return (total / len(files), grid), f"the mean of {len(files)} anatomical images"
-    return (total, grid), os.path.basename(files[0]) if files else "the MNI152 template"
+    total /= len(files)
+    return total, grid
 
 
 def _has_mni_voxels(study: Study) -> bool:

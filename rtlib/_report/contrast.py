@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from markupsafe import Markup
+from matplotlib import rc_context
 
 from rtlib._analysis.agreement import overlaps
 from rtlib._analysis.contrast import ContrastAnalysis
@@ -11,15 +12,16 @@ from rtlib._files.bundled import dependency_file
 from rtlib._files.storage import plain
 from rtlib._files.versions import package_versions
 from rtlib._report.background import load_background
+from rtlib._report.canvas import mark_simulated
 from rtlib._report.cluster_tables import cluster_table
 from rtlib._report.design_text import design_text, with_article
 from rtlib._report.diagnostics import draw_diagnostics
 from rtlib._report.drawing import draw_brain
 from rtlib._report.layers import ZMap
 from rtlib._report.overview import Overview
-from rtlib._report.pages import inline, render
+from rtlib._report.pages import inline, render, thumbnail
 from rtlib._report.paragraph import methods_paragraph
-from rtlib._report.style import pngs
+from rtlib._report.style import STYLE, drawn, png
 from rtlib._report.summary import overview
 from rtlib._report.surface_text import mesh_credits
 from rtlib._report.values import draw_values
@@ -38,15 +40,20 @@ class Report:
     overview: Overview
 
 
+@rc_context(STYLE)
 def contrast_report(analysis: ContrastAnalysis, background: str) -> Report:
     study, results, z = analysis.study, analysis.findings.results, ZMap.of(analysis)
     anatomy, background_name = load_background(background, study)
     drawing, values = draw_brain(analysis, z, anatomy), draw_values(analysis)
-    figures = pngs(drawing.figures | ({"values": values} if values else {}), study.simulated)
-    diagnostics = draw_diagnostics(analysis)
-    thumbnail = inline(figures[drawing.thumbnail], _THUMBNAIL_WIDTH) if drawing.thumbnail else ""
+    figures = drawing.figures | ({"values": drawn(values)} if values else {})
+    diagnostics = {name: drawn(figure) for name, figure in draw_diagnostics(analysis).items()}
+    images = figures | diagnostics
+    for image in images.values() if study.simulated else ():
+        mark_simulated(image)
+    small = thumbnail(figures[drawing.thumbnail], _THUMBNAIL_WIDTH) if drawing.thumbnail else ""
     figures.pop("thumbnail", None)
-    summary = overview(analysis, thumbnail)
+    pngs = {name: png(images[name]) for name in figures | diagnostics}
+    summary = overview(analysis, small)
     paragraph, references = methods_paragraph(analysis)
     dice = {}
     for pair in overlaps(analysis.findings):
@@ -56,7 +63,7 @@ def contrast_report(analysis: ContrastAnalysis, background: str) -> Report:
         "contrast.html",
         analysis=analysis,
         overview=summary,
-        figures={name: inline(content) for name, content in (figures | diagnostics).items()},
+        figures={name: inline(content, images[name]) for name, content in pngs.items()},
         tables={
             result.method.name: plain(cluster_table(result, study.geometry)) for result in results
         },
@@ -74,4 +81,9 @@ def contrast_report(analysis: ContrastAnalysis, background: str) -> Report:
         credits=mesh_credits(study),
         brainsprite=Markup(brainsprite.read_text("utf-8")),
     )
-    return Report(html, figures, diagnostics, summary)
+    return Report(
+        html,
+        {name: pngs[name] for name in figures},
+        {name: pngs[name] for name in diagnostics},
+        summary,
+    )

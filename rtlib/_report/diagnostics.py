@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from rtlib._analysis.contrast import ContrastAnalysis
 from rtlib._analysis.quality import SubjectQuality
 from rtlib._analysis.thresholds import MethodResult
-from rtlib._report.style import INK, MUTED, legible, line_style, log_scale, new_figure, pngs
+from rtlib._report.style import INK, MUTED, legible, line_style, log_scale, new_figure
 from rtlib._stats.ggm import class_densities
 from rtlib._stats.result import Floats
 from rtlib._stats.rt.curves import Curves
@@ -28,7 +28,7 @@ class _Line:
     style: dict[str, Any]
 
 
-def draw_diagnostics(analysis: ContrastAnalysis) -> dict[str, bytes]:
+def draw_diagnostics(analysis: ContrastAnalysis) -> dict[str, Figure]:
     study, results = analysis.study, analysis.findings.results
     lines = [
         _Line(
@@ -49,7 +49,7 @@ def draw_diagnostics(analysis: ContrastAnalysis) -> dict[str, bytes]:
     if study.design:
         figures["subjects"] = _subjects(analysis.maps.quality)
         figures["design"] = _design(study.design, study.ids)
-    return pngs(figures, study.simulated)
+    return figures
 
 
 def _plot(xlabel: str, ylabel: str, legend_entries: int) -> tuple[Figure, Axes]:

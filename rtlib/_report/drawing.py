@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from matplotlib.figure import Figure
+from PIL.Image import Image
 
 from rtlib._analysis.contrast import ContrastAnalysis
 from rtlib._geometry.grid import Grid
@@ -21,7 +21,7 @@ from rtlib._stats.result import Floats
 class Drawing:
     """`planes` and `cortex` feed the two viewers. `thumbnail` names one of the figures."""
 
-    figures: dict[str, Figure] = field(default_factory=dict)
+    figures: dict[str, Image] = field(default_factory=dict)
     thumbnail: str | None = None
     planes: dict[str, Any] | None = None
     cortex: dict[str, Any] | None = None

@@ -7,19 +7,17 @@ from typing import Self
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, Normalize
-from matplotlib.figure import Figure
-from matplotlib.text import Annotation, Text
+from matplotlib.colors import Colormap
 
 from rtlib._analysis.contrast import ContrastAnalysis
-from rtlib._report.style import MUTED, Z_COLOURS, with_faint_z
-from rtlib._report.words import joined, threshold_text
+from rtlib._report.canvas import Canvas
+from rtlib._report.style import INK, Z_COLOURS, with_faint_z
+from rtlib._report.words import joined, significant, threshold_text
 from rtlib._stats.result import Bools, Floats, Ints
 
 _OUTLINE = (28, 35, 48)
-# Inches, for the colour bar.
-FOOT = 0.6
+# Pixels, for the colour bar.
+FOOT = 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,16 +71,15 @@ class Scale:
         picture[shown] = self.colours(share, bytes=True)[:, :3]
         return picture
 
-    def add_bar(self, figure: Figure) -> None:
-        height = figure.get_figheight()
-        axes = figure.add_axes((0.42, 0.4 / height, 0.32, 0.1 / height))
-        mappable = ScalarMappable(Normalize(self.low, self.high), self.colours)
-        ends = "both" if self.saturates else "neither"
-        bar = figure.colorbar(
-            mappable, axes, orientation="horizontal", ticks=self.ticks, extend=ends
-        )
-        bar.set_label(self.label, labelpad=1)
-        axes.spines["outline"].set_visible(False)
+    def add_bar(self, canvas: Canvas, left: float, width: int) -> None:
+        top = canvas.image.height - FOOT + 16
+        colours = self.colours(np.linspace(0, 1, width), bytes=True)[:, :3]
+        canvas.paste(np.tile(colours, (20, 1, 1)), left, top)
+        beyond = {self.low: "≤ ", self.high: "≥ "} if self.saturates else {}
+        for tick in self.ticks or np.linspace(self.low, self.high, 5).tolist():
+            x = left + width * (tick - self.low) / (self.high - self.low)
+            canvas.write(x, top + 24, beyond.get(tick, "") + significant(tick), "ma", 8.5)
+        canvas.write(left + width / 2, top + 54, self.label, "ma", 8.5, INK)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +92,6 @@ class Layer:
     selected: Bools | None = None
     whole: bool = False
 
-    def note_beside(self, heading: Text, size: float) -> Annotation:
-        text = "  " + self.note.replace("\n", ", ")
-        return Annotation(text, (1, 0), xycoords=heading, va="bottom", color=MUTED, size=size)
-
 
 @dataclass(frozen=True)
 class Series:
@@ -108,10 +101,10 @@ class Series:
     scale: Scale
     footnote: str = ""
 
-    def add_key(self, figure: Figure) -> None:
-        self.scale.add_bar(figure)
-        note = fill(self.footnote, round(6.4 * figure.get_figwidth()))
-        figure.text(0.006, 0.5 / figure.get_figheight(), note, va="top", color=MUTED, size=7.5)
+    def add_key(self, canvas: Canvas) -> None:
+        width, height = canvas.image.size
+        self.scale.add_bar(canvas, width * (0.42 if self.footnote else 0.34), width // 3)
+        canvas.write(10, height - FOOT + 16, fill(self.footnote, width // 32), "la")
 
 
 def z_series(analysis: ContrastAnalysis, z: ZMap) -> Series:

@@ -33,15 +33,17 @@ def render(template: str, **context: Any) -> str:
     return environment.get_template(template).render(context)
 
 
-def inline(content: bytes, width: int | None = None) -> str:
-    """A PNG as a data URL. Large ones become WebP, so that a report can be sent by mail."""
-    if width is None and len(content) < _LARGE_PNG:
+def inline(content: bytes, image: "Image | None" = None) -> str:
+    """A PNG as a data URL. A large one's `image` becomes WebP, so that a report can be mailed."""
+    if image is None or len(content) < _LARGE_PNG:
         return f"data:image/png;base64,{base64.b64encode(content).decode()}"
-    from PIL.Image import open as open_image
-
-    image = open_image(io.BytesIO(content))
-    image.thumbnail((width or image.width, image.height))
     return data_url(image, "webp", quality=90, method=0)
+
+
+def thumbnail(image: "Image", width: int) -> str:
+    small = image.copy()
+    small.thumbnail((width, image.height))
+    return data_url(small, "webp", quality=90, method=0)
 
 
 def data_url(image: "Image", kind: str, **options: Any) -> str:

@@ -1,12 +1,9 @@
 """The look that all figures share."""
 
 import io
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
@@ -16,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from PIL import Image
 
+DPI = 200
 INK, MUTED = "#1c2330", "#667085"
 # Blue against red and orange, darker further from zero: readable with any colour vision.
 Z_COLOURS = LinearSegmentedColormap.from_list(
@@ -27,23 +25,22 @@ _LINES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#00
 _FAINT_FROM, _FAINT_OPACITY = 1.0, 0.28
 _DASHES = ("-", "--", "-.", ":")
 
-matplotlib.rcParams.update(
-    {
-        # Users' text stays text, also between dollar signs.
-        "text.parse_math": False,
-        "font.size": 8.5,
-        "text.color": INK,
-        "axes.labelcolor": INK,
-        "axes.edgecolor": MUTED,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.titlesize": 8.5,
-        "xtick.color": MUTED,
-        "ytick.color": MUTED,
-        "legend.frameon": False,
-        "legend.fontsize": 7.5,
-    }
-)
+# For `matplotlib.rc_context`, so that the user's other plots keep their look.
+STYLE: dict[Any, Any] = {
+    # Users' text stays text, also between dollar signs.
+    "text.parse_math": False,
+    "font.size": 8.5,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 8.5,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+}
 
 
 def with_faint_z(grey: np.ndarray, z: np.ndarray, limit: float) -> np.ndarray:
@@ -67,8 +64,8 @@ def line_style(position: int) -> dict[str, Any]:
     return {"color": _LINES[position % len(_LINES)], "linestyle": _DASHES[position % len(_DASHES)]}
 
 
-def new_figure(width: float, height: float, dpi: int = 200) -> Figure:
-    return Figure(figsize=(width, height), dpi=dpi, facecolor="white")
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), dpi=DPI, facecolor="white")
 
 
 def log_scale(axes: Axes) -> None:
@@ -79,32 +76,20 @@ def log_scale(axes: Axes) -> None:
     axes.yaxis.set_minor_formatter(plain if high < 10 * low else NullFormatter())
 
 
-def pngs(figures: Mapping[str, Figure], simulated: bool = False) -> dict[str, bytes]:
-    """Compression frees the interpreter, so it goes on beside the drawing of the next figure."""
-    with ThreadPoolExecutor(1) as pool:
-        pending = {
-            name: pool.submit(_compressed, _drawn(figure, simulated), figure.dpi)
-            for name, figure in figures.items()
-        }
-        return {name: future.result() for name, future in pending.items()}
-
-
-def _drawn(figure: Figure, simulated: bool) -> Image.Image:
-    if simulated:
-        figure.text(0.995, 0.005, "Simulated data", ha="right", va="bottom", size=7, color=MUTED)
+def drawn(figure: Figure) -> Image.Image:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def _compressed(image: Image.Image, dpi: float) -> bytes:
+def png(image: Image.Image) -> bytes:
     stream = io.BytesIO()
-    image.save(stream, "png", dpi=(dpi, dpi), compress_level=2)
+    image.save(stream, "png", dpi=(DPI, DPI), compress_level=2)
     return stream.getvalue()
 
 
 @cache
 def blank_png() -> bytes:
     figure = new_figure(5.2, 0.5)
-    figure.text(0.5, 0.5, "Nothing to show for this result.", ha="center", va="center")
-    return pngs({"blank": figure})["blank"]
+    figure.text(0.5, 0.5, "Nothing to show for this result.", ha="center", va="center", size=8.5)
+    return png(drawn(figure))
