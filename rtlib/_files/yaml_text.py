@@ -1,15 +1,18 @@
 """Config files read so that IDs stay as typed. Plain YAML turns 010 into 8, and 1_2 into 12."""
 
 import json
+import math
 import os
 import re
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from rtlib._errors import InputError
+from rtlib._files.limits import MAX_CONFIG_VALUES
 from rtlib._files.storage import require_content
 
 _ID_LISTS = ("subjects", "exclude", "ids", "covariates", "factors", "conjunction")
@@ -55,9 +58,15 @@ def _load(path: str) -> tuple[Any, Any]:
         # JSON may be indented with tabs and write one character as two escapes. YAML may not.
         text = _ESCAPED_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
     try:
-        parsed, loader = yaml.safe_load(text), yaml.SafeLoader(text)
+        loader = yaml.SafeLoader(text)
         if (root := loader.get_single_node()) is None:
             return None, None
+        if _unfolded_size(root, {}) > MAX_CONFIG_VALUES:
+            raise InputError(
+                f"{path} has more than {MAX_CONFIG_VALUES:,} values once its aliases (*name) are "
+                "unfolded, which is the limit. Remove the aliases that hold other aliases."
+            )
+        parsed = yaml.safe_load(text)
         _mark_text(root, path, is_id=False)
         return parsed, loader.construct_document(root)
     except (yaml.YAMLError, RecursionError) as error:
@@ -66,6 +75,17 @@ def _load(path: str) -> tuple[Any, Any]:
             f"{path} is not valid YAML: {cause}. Indent with spaces, and quote paths that hold "
             "{subject} or *."
         ) from None
+
+
+def _unfolded_size(node: yaml.Node, sizes: dict[yaml.Node, float]) -> float:
+    if isinstance(node, yaml.ScalarNode):
+        return 1
+    if node not in sizes:
+        # An alias inside what it names never ends.
+        sizes[node] = math.inf
+        items = chain(*node.value) if isinstance(node, yaml.MappingNode) else node.value
+        sizes[node] = 1 + sum(_unfolded_size(item, sizes) for item in items)
+    return sizes[node]
 
 
 def _mark_text(node: yaml.Node, path: str, is_id: bool, is_level: bool = False) -> None:
