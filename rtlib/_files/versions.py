@@ -19,6 +19,7 @@ _COMPUTING = (
     "abagen",
     "openpyxl",
     "formulaic",
+    "h5py",
 )
 _PRESENTING = ("matplotlib", "pillow", "jinja2")
 _PRESENTATION_CODE = ("_report", "_paper", "_cli")
