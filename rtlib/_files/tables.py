@@ -57,6 +57,10 @@ class Row:
     number: int
     text: str
 
+    @classmethod
+    def of(cls, number: int, cells: Iterable[str]) -> "Row":
+        return cls(number, _JOINT.join(cells))
+
     def __getitem__(self, column: int) -> str:
         cells = self.text.split(_JOINT, column + 1)
         return _trimmed(cells[column]) if column < len(cells) else ""

@@ -110,7 +110,7 @@ def _place_volumes(settings: StudySettings, maps: Sequence[OpenMap], log: CheckL
             f"{image.path} looks like a surface stored as a volume, so its clusters and "
             "coordinates mean nothing. Convert it to .mgz or GIFTI, with `mri_convert`."
         )
-    space, evidence = _space_of(image)
+    space, evidence = space_of(image)
     if settings.space != "auto":
         space, evidence = settings.space, "the config"
     elif settings.localizer:
@@ -155,7 +155,7 @@ def _named_space(image: MapFile) -> str | None:
     return names[-1] if names else None
 
 
-def _space_of(image: MapFile) -> tuple[str, str]:
+def space_of(image: MapFile) -> tuple[str, str]:
     """The space, and what tells. A name knows more than a header's few codes."""
     name, geometry = _named_space(image) or "", image.geometry
     if _OTHER_TEMPLATE.search(name):
@@ -179,7 +179,7 @@ def _require_one_space(settings: StudySettings, maps: Sequence[OpenMap], log: Ch
         if name := _named_space(one.image):
             named[name].append(one.subject)
         if one.image.space_evidence == "the header":
-            declared[_space_of(one.image)[0]].append(one.subject)
+            declared[space_of(one.image)[0]].append(one.subject)
 
     def who(spaces: dict[str, list[str]]) -> str:
         return "; ".join(
