@@ -12,6 +12,9 @@ from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.result import Bools, Floats, Ints
 
 NIFTI, CIFTI, GIFTI = ".nii.gz", ".dscalar.nii", ".func.gii"
+PARCELS = ".pscalar.nii"
+# CONN keeps both hemispheres of fsaverage in a NIfTI file of this shape.
+CONN, CONN_SHAPE = ".surf.nii", (42, 83, 94)
 _VOXEL = re.compile(r"\b[Vv]oxels?\b")
 
 

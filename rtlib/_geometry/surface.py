@@ -10,21 +10,26 @@ import nibabel as nib
 import numpy as np
 
 from rtlib._errors import InputError
-from rtlib._geometry.base import CIFTI, Geometry, ImageFormat, Site
+from rtlib._geometry.base import CIFTI, PARCELS, Geometry, ImageFormat, Site
 from rtlib._geometry.grid import Grid
 from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Structure, structure_title  # noqa: F401
-from rtlib._geometry.surface_images import cifti_bytes, hemisphere_image
+from rtlib._geometry.surface_images import brain_models, cifti_bytes, overlay_image
 from rtlib._stats.neighbours import VOLUME_TO_AREA, Neighbours
 from rtlib._stats.result import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Surface(Geometry):
-    """A whole map is a vector: each structure's values in turn. `grid` holds the voxels."""
+    """A whole map is a vector: each structure's values in turn.
+
+    grid : holds the voxels
+    merged : one GIFTI, MGH or NIfTI file has both hemispheres, the left first
+    """
 
     structures: tuple[Structure, ...]
     extension: str
     grid: Grid | None = None
+    merged: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shape", (sum(map(len, self.structures)),))
@@ -44,7 +49,11 @@ class Surface(Geometry):
 
     @property
     def format(self) -> ImageFormat:
-        sides = [] if self.extension == CIFTI else [cortex.hemisphere for cortex in self.cortices]
+        sides = (
+            []
+            if self.merged or self.extension == CIFTI
+            else [cortex.hemisphere for cortex in self.cortices]
+        )
         return ImageFormat(self.extension, tuple(filter(None, sides)))
 
     @property
@@ -75,7 +84,7 @@ class Surface(Geometry):
 
     def counterpart(self, cortex: Structure, source: "Surface") -> Structure | None:
         """The surface of `source` that holds this cortex. Two lone ones need not both be named."""
-        if len(self.cortices) == len(source.cortices) == 1:
+        if len(self.cortices) == len(source.cortices) == 1 and source.extension != PARCELS:
             (other,) = source.cortices
             if not (cortex.hemisphere and other.hemisphere):
                 return other
@@ -87,7 +96,7 @@ class Surface(Geometry):
             return False
         for cortex in self.cortices:
             found = self.counterpart(cortex, other)
-            if found is None or found.n_vertices != cortex.n_vertices:
+            if found is None or not found.shares_mesh(cortex):
                 return False
         return (
             self.grid.matches(other.grid) if self.grid and other.grid else self.grid is other.grid
@@ -103,9 +112,9 @@ class Surface(Geometry):
         starts = {other: span.start for other, span in source.spans()}
         for structure, span in self.spans():
             if structure.n_vertices and (other := self.counterpart(structure, source)) is not None:
-                if other.n_vertices != structure.n_vertices:
+                if not other.shares_mesh(structure):
                     raise InputError(f"It has {source}, where the maps have {self}.")
-                by_vertex = np.full(structure.n_vertices, -1)
+                by_vertex = np.full(max(structure.n_vertices, other.n_vertices), -1)
                 by_vertex[other.indices] = starts[other] + np.arange(len(other))
                 positions[span] = by_vertex[structure.indices]
         if self.grid and source.grid:
@@ -245,12 +254,18 @@ class Surface(Geometry):
     def images(self, values: np.ndarray, space: str, intent: str, df: Any = None) -> list[Any]:
         if self.extension == CIFTI:
             return [nib.Cifti2Image.from_bytes(self.contents(values, space, intent, df)[0])]
+        if self.merged:
+            return [overlay_image("CORTEX_RIGHT_AND_LEFT", self.extension, values, intent, df)]
         return [
-            hemisphere_image(cortex, self.extension, values[span], intent, df)
+            overlay_image(cortex.name, self.extension, values[span], intent, df)
             for cortex, span in self.spans()
         ]
 
     def contents(self, values: np.ndarray, space: str, intent: str, df: Any = None) -> list[bytes]:
         if self.extension == CIFTI:
-            return [cifti_bytes(self.structures, self.grid, values, intent, df)]
+            return [
+                cifti_bytes(
+                    "BRAIN_MODELS", brain_models(self.structures, self.grid), values, intent, df
+                )
+            ]
         return super().contents(values, space, intent, df)

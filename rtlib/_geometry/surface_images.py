@@ -1,4 +1,4 @@
-"""A whole surface map as CIFTI, GIFTI or MGH, with the structures that viewers look for."""
+"""A whole surface map in its input's format, with the structures that viewers look for."""
 
 from functools import lru_cache
 from typing import Any
@@ -6,19 +6,21 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from rtlib._geometry.base import GIFTI
+from rtlib._geometry.base import CONN, CONN_SHAPE, GIFTI
 from rtlib._geometry.grid import Grid
 from rtlib._geometry.structure import Structure
 
 _CIFTI_EXTENSION = 32
+_CIFTI_INTENTS = {"BRAIN_MODELS": (3006, "ConnDenseScalar"), "PARCELS": (3008, "ConnParcelScalr")}
 
 
-def hemisphere_image(
-    cortex: Structure, extension: str, values: np.ndarray, intent: str, df: Any
-) -> Any:
+def overlay_image(structure: str, extension: str, values: np.ndarray, intent: str, df: Any) -> Any:
     maps = _as_rows(values)
     if extension == GIFTI:
-        return _gifti(cortex, maps, intent, df)
+        return _gifti(structure, maps, intent, df)
+    if extension == CONN:
+        volumes = values.reshape(*CONN_SHAPE, *values.shape[1:], order="F")
+        return Grid(CONN_SHAPE, np.eye(4)).images(volumes, "", intent, df)[0]
     shape = (-1, 1, 1, len(maps)) if len(maps) > 1 else (-1, 1, 1)
     return nib.MGHImage(maps.T.reshape(shape), np.eye(4))
 
@@ -35,17 +37,18 @@ def _described(intent: str, df: Any) -> tuple[str, dict[str, str]]:
     return "none" if intent == "label" else intent, parameters
 
 
-def _gifti(cortex: Structure, maps: np.ndarray, intent: str, df: Any) -> nib.GiftiImage:
+def _gifti(name: str, maps: np.ndarray, intent: str, df: Any) -> nib.GiftiImage:
     intent, parameters = _described(intent, df)
-    structure = {"AnatomicalStructurePrimary": cortex.name.title().replace("_", "")}
+    structure = {"AnatomicalStructurePrimary": name.title().replace("_", "")}
     arrays = [nib.gifti.GiftiDataArray(row, intent, meta=structure | parameters) for row in maps]
     return nib.GiftiImage(meta=nib.gifti.GiftiMetaData(structure), darrays=arrays)
 
 
-def cifti_bytes(
-    structures: tuple[Structure, ...], grid: Grid | None, values: np.ndarray, intent: str, df: Any
-) -> bytes:
-    """nibabel takes about a second to write the brain models, and a contrast has some 20 maps."""
+def cifti_bytes(kind: str, elements: str, values: np.ndarray, intent: str, df: Any) -> bytes:
+    """`elements` is the XML of the brain models or the parcels, as `kind` says.
+
+    nibabel takes about a second to write the brain models, and a contrast has some 20 maps.
+    """
     maps, (intent, parameters) = _as_rows(values), _described(intent, df)
     entries = "".join(
         f"<MD><Name>{name}</Name><Value>{value}</Value></MD>"
@@ -55,14 +58,14 @@ def cifti_bytes(
         f"<NamedMap><MetaData>{entries}</MetaData><MapName>#{number}</MapName></NamedMap>"
         for number in range(1, len(maps) + 1)
     )
-    models = _brain_models(structures, grid)
     xml = (
         '<?xml version="1.0" encoding="UTF-8"?>\n<CIFTI Version="2"><Matrix>'
-        f"{_dimension(0, 'SCALARS', named)}{_dimension(1, 'BRAIN_MODELS', models)}"
+        f"{_dimension(0, 'SCALARS', named)}{_dimension(1, kind, elements)}"
         "</Matrix></CIFTI>"
     )
     image = nib.Nifti2Image(maps.reshape(1, 1, 1, 1, *maps.shape), None)
-    image.header.set_intent("ConnDenseScalar", name="ConnDenseScalar")
+    code, name = _CIFTI_INTENTS[kind]
+    image.header.set_intent(code, name=name)
     image.header.extensions.append(nib.nifti1.Nifti1Extension(_CIFTI_EXTENSION, xml.encode()))
     return image.to_bytes()
 
@@ -75,7 +78,7 @@ def _dimension(number: int, kind: str, content: str) -> str:
 
 
 @lru_cache(maxsize=1)
-def _brain_models(structures: tuple[Structure, ...], grid: Grid | None) -> str:
+def brain_models(structures: tuple[Structure, ...], grid: Grid | None) -> str:
     parts, offset = [], 0
     if grid:
         tag = "TransformationMatrixVoxelIndicesIJKtoXYZ"
