@@ -1,7 +1,7 @@
 """An atlas's regions, for the analysed elements of a map."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,21 +16,25 @@ _MAIN_REGIONS, _LEAST_SHARE = 3, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """`codes` has each element's region, or 0 for none. `names` has no name for 0."""
+    """`codes` has each element's region, or 0 for none. `names` has no name for 0.
+
+    stored_names : as the atlas has them, where `names` had to add a side. Clusters are given these
+    """
 
     name: str
     codes: Ints
     names: Mapping[int, str]
+    stored_names: Mapping[int, str] | None = field(default=None, kw_only=True)
 
     def label(self, element: int) -> str | None:
-        return self.names.get(int(self.codes[element]))
+        return (self.stored_names or self.names).get(int(self.codes[element]))
 
     def regions(self, members: Ints) -> str | None:
         """Those that hold most of these elements, with their shares."""
-        codes = self.codes[members]
+        codes, names = self.codes[members], self.stored_names or self.names
         found, counts = np.unique(codes[codes != 0], return_counts=True)
         largest = np.argsort(-counts, kind="stable")[:_MAIN_REGIONS]
-        shares = [(self.names[found[i]], counts[i] / len(codes)) for i in largest]
+        shares = [(names[found[i]], counts[i] / len(codes)) for i in largest]
         kept = shares[:1] + [pair for pair in shares[1:] if pair[1] >= _LEAST_SHARE]
         return "; ".join(f"{name} ({share:.0%})" for name, share in kept) or None
 

@@ -1,6 +1,7 @@
 """Anatomical labels for surfaces: the user's atlas, or the one that goes with a standard mesh."""
 
 import os
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from rtlib._files.map_file import MapFile
 from rtlib._files.meshes import FS_LR, FSAVERAGE5, desikan_labels, hcp_file
 from rtlib._files.overlays import HemispherePair
 from rtlib._geometry.base import Domain
+from rtlib._geometry.parcels import Parcels
 from rtlib._geometry.structure import Structure
 from rtlib._geometry.surface import Surface
 from rtlib._study.labels import Labels, read_regions
@@ -20,6 +22,8 @@ _NO_REGION = ("", "???", "unknown", "medial_wall")
 def standard_labels(setting: str, domain: Domain) -> Labels | None:
     surface = domain.geometry
     assert isinstance(surface, Surface)
+    if isinstance(surface, Parcels):
+        return _numbered("the parcels' names", np.array(surface.names), domain)
     if setting != "auto" or domain.space not in (FS_LR, FSAVERAGE5):
         return None
     name, of_cortex = (GLASSER, _glasser) if domain.space == FS_LR else (DESIKAN, _desikan)
@@ -30,9 +34,21 @@ def standard_labels(setting: str, domain: Domain) -> Labels | None:
 
 
 def _numbered(atlas: str, regions: np.ndarray, domain: Domain) -> Labels:
+    """A name that both hemispheres use, as in FreeSurfer's annotations, is two regions."""
+    surface, regions = domain.geometry, regions.astype(str)
+    assert isinstance(surface, Surface)
+    spans = {part.hemisphere: span for part, span in surface.spans() if part.hemisphere}
+    shared: Any = np.intersect1d(regions[spans["L"]], regions[spans["R"]]) if len(spans) > 1 else []
+    sides = np.full(surface.shape, "", "U2")
+    for side, span in spans.items():
+        sides[span][np.isin(regions[span], shared) & (regions[span] != "")] = f"{side}_"
     # The empty name sorts first, and so gets code 0.
-    names, codes = np.unique(np.append(regions, "").astype(str), return_inverse=True)
-    return Labels(atlas, codes[:-1][domain.elements], dict(enumerate(names[1:].tolist(), 1)))
+    keys = np.append(np.strings.add(sides, regions), "")
+    names, firsts, codes = np.unique(keys, return_index=True, return_inverse=True)
+    sided, stored = (
+        dict(enumerate(found.tolist(), 1)) for found in (names[1:], regions[firsts[1:]])
+    )
+    return Labels(atlas, codes[:-1][domain.elements], sided, stored_names=stored)
 
 
 def _glasser(cortex: Structure) -> np.ndarray:
@@ -49,7 +65,8 @@ def _glasser(cortex: Structure) -> np.ndarray:
 def _desikan(cortex: Structure) -> np.ndarray:
     image = desikan_labels(cortex.hemisphere)
     names = image.labeltable.get_labels_as_dict()
-    return np.array([f"{cortex.hemisphere}_{names[code]}" for code in image.agg_data()], object)
+    names = {code: f"{cortex.hemisphere}_{name}" if code else "" for code, name in names.items()}
+    return np.array([names[code] for code in image.agg_data()], object)
 
 
 def user_labels(image: MapFile, index: int, table: str | None, domain: Domain) -> Labels:
