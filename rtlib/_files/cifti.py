@@ -1,9 +1,10 @@
-"""Dense CIFTI-2 files.
+"""CIFTI-2 files of dense or parcellated maps.
 
 nibabel takes half a second over each header, and refuses some of the HCP's own files. So it reads
 only the NIfTI container here, and the brain models that a cohort shares are parsed once.
 """
 
+import hashlib
 import math
 import os
 from functools import lru_cache
@@ -21,6 +22,7 @@ from rtlib._files.map_file import MapFile
 from rtlib._files.storage import reading, require_length
 from rtlib._geometry.base import CIFTI
 from rtlib._geometry.grid import Grid
+from rtlib._geometry.parcels import Parcels
 from rtlib._geometry.structure import CORTICES, Structure, structure_title
 from rtlib._geometry.surface import Surface
 from rtlib._stats.result import Floats
@@ -62,14 +64,14 @@ class CiftiFile(MapFile):
             axis.get("AppliesToMatrixDimension"): axis for axis in root.iter("MatrixIndicesMap")
         }
         kinds = [_kind(axes[axis]) if axis in axes else "" for axis in "01"]
-        if kinds[0] not in ("SCALARS", "SERIES", "LABELS") or kinds[1] != "BRAIN_MODELS":
-            raise InputError("holds parcels or connectivity. Give dense maps (.dscalar.nii).")
+        if kinds[0] not in ("SCALARS", "SERIES", "LABELS") or kinds[1] not in _GEOMETRIES:
+            raise InputError("holds connectivity. Give maps (.dscalar.nii or .pscalar.nii).")
         count, size = shape
         if count > MAX_SUBJECTS or size > MAX_VOXELS:
             raise InputError(f"claims {count:,} maps of {size:,} values. Check its header.")
         if dtype.kind not in "fiu":
             raise InputError(f"holds {dtype} values. Give real numbers.")
-        self.geometry = _geometry(axes["1"])
+        self.geometry = _GEOMETRIES[kinds[1]](axes["1"])
         self._maps = axes["0"].findall("NamedMap")
         self.volumes = [_info(named, kinds[0] == "LABELS") for named in self._maps]
         if kinds[0] == "SERIES":
@@ -107,7 +109,23 @@ def _info(named: ElementTree.Element, labels: bool) -> VolumeInfo:
     return declared_map(named.findtext("MapName", ""), intent, meta)
 
 
-def _geometry(axis: ElementTree.Element) -> Surface:
+def _parcels(axis: ElementTree.Element) -> Surface:
+    parcels = axis.findall("Parcel")
+    names = [parcel.attrib["Name"] for parcel in parcels]
+    if len(set(names)) < len(names):
+        raise InputError("has several parcels of one name. Give each its own.")
+    xml = "".join(ElementTree.tostring(part, "unicode") for part in axis)
+    return Parcels.of(names, list(map(_members, parcels)), xml)
+
+
+def _members(parcel: ElementTree.Element) -> str:
+    """Two versions of an atlas may give one name to different vertices."""
+    parts = [(part.get("BrainStructure", ""), sorted((part.text or "").split())) for part in parcel]
+    held = parcel.attrib["Name"], sorted(part for part in parts if part[1])
+    return hashlib.sha256(repr(held).encode()).hexdigest()[:16]
+
+
+def _dense(axis: ElementTree.Element) -> Surface:
     models = tuple((tuple(model.items()), model[0].text or "") for model in axis.iter("BrainModel"))
     volume = axis.find("Volume")
     if volume is None:
@@ -147,3 +165,6 @@ def _parsed(models: tuple[_Model, ...], volume: tuple[str, str, int] | None) -> 
         offset += len(indices)
     has_voxels = any(not structure.n_vertices for structure in structures)
     return Surface(tuple(structures), CIFTI, grid if has_voxels else None)
+
+
+_GEOMETRIES = {"BRAIN_MODELS": _dense, "PARCELS": _parcels}

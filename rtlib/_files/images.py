@@ -7,9 +7,9 @@ from pathlib import Path
 import nibabel as nib
 
 from rtlib._files.cifti import CiftiFile
-from rtlib._files.formats import HEMI, is_gifti, split_selector
+from rtlib._files.formats import HEMI, split_selector
 from rtlib._files.map_file import MapFile
-from rtlib._files.overlays import HemispherePair, Overlay, is_overlay
+from rtlib._files.overlays import HemispherePair, as_overlay, open_overlay
 from rtlib._files.storage import require_content, write_bytes
 from rtlib._files.volumes import Image
 from rtlib._stats.result import Floats
@@ -20,15 +20,14 @@ def open_image(path: str) -> MapFile:
     name, content = path.lower(), getattr(path, "content", None)
     if HEMI in path or isinstance(content, tuple):
         return HemispherePair(path)
-    if is_gifti(path) or name.endswith(".annot") or isinstance(content, nib.GiftiImage):
-        return Overlay(path)
+    if overlay := open_overlay(path):
+        return overlay
     if isinstance(content, nib.Cifti2Image) or (
         name.endswith(".nii") and _is_cifti(require_content(path))
     ):
         return CiftiFile(path)
     image = Image(path)
-    is_mgh = name.endswith((".mgh", ".mgz")) or isinstance(content, nib.MGHImage)
-    return Overlay(path) if is_mgh and is_overlay(image.geometry.shape) else image
+    return as_overlay(image) or image
 
 
 def _is_cifti(start: bytes) -> bool:

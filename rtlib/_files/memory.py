@@ -11,6 +11,7 @@ from rtlib._errors import InputError
 from rtlib._files.formats import HEMI, InMemory
 from rtlib._files.spool import compact
 from rtlib._files.tables import frame_text
+from rtlib._geometry.base import CIFTI, PARCELS
 from rtlib._geometry.structure import SIDE_NAMES
 
 
@@ -96,7 +97,8 @@ def _lossless_copy(image: Any) -> tuple[Any, str]:
         return copy, ".surf.gii" if image.get_arrays_from_intent("triangle") else ".func.gii"
     values = compact(image.get_fdata(caching="unchanged"))
     if isinstance(image, nib.Cifti2Image):
-        return nib.Cifti2Image(values, image.header), ".dscalar.nii"
+        is_dense = image.header.get_index_map(1).indices_map_to_data_type.endswith("MODELS")
+        return nib.Cifti2Image(values, image.header), CIFTI if is_dense else PARCELS
     if isinstance(image, nib.MGHImage) and values.dtype == np.float32:
         return nib.MGHImage(values, image.affine), ".mgz"
     header = image.header if isinstance(image, nib.Nifti1Pair) else None

@@ -1,5 +1,8 @@
 """Meshes: the user's own, and the two standard ones that rtlib's dependencies ship."""
 
+import math
+import os
+import re
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -10,18 +13,24 @@ import numpy as np
 from rtlib._errors import InputError
 from rtlib._files.bundled import dependency_file
 from rtlib._files.cifti import CiftiFile
-from rtlib._files.formats import is_gifti
+from rtlib._files.formats import InMemory, is_gifti
+from rtlib._files.gifti import load_gifti
 from rtlib._files.sides import agreed_side, sides_in_gifti
 from rtlib._files.storage import reading, require_content
 from rtlib._geometry.mesh import Mesh
 from rtlib._geometry.structure import SIDE_NAMES
-from rtlib._stats.result import Floats
+from rtlib._stats.result import Floats, Ints
 
 FS_LR, FSAVERAGE5 = "fs_LR_32k", "fsaverage5"
 # By a hemisphere's number of vertices.
 TEMPLATES = {32_492: FS_LR, 10_242: FSAVERAGE5}
 # Of a hemisphere's width, as a share of the standard one's.
 _LEAST_ADULT_SIZE = 0.75
+_LEAST_ADULT_MM = 120
+_COARSEST, _TOO_COARSE = 642, 2500
+# Area over that of the convex hull. The standard meshes have 1.37 to 1.65, and inflated 1 to 1.07.
+_SMOOTH, _LEAST_FOLDING_SEEN = 1.15, 1.35
+_INFLATED = re.compile(r"inflated|infl(?![a-z])", re.IGNORECASE)
 
 
 def hcp_file(name: str) -> str:
@@ -70,47 +79,73 @@ def template_display(template: str, side: str) -> tuple[Floats, Floats]:
     return points, depth
 
 
+def is_regular(count: float) -> bool:
+    """Whether a subdivided icosahedron has this many vertices, as group meshes do: 10 n² + 2."""
+    return count >= _COARSEST and math.sqrt((count - 2) / 10).is_integer()
+
+
 def read_mesh(path: str, side: str) -> tuple[Mesh, str]:
     """The user's mesh for a hemisphere, and its shape if that is not anatomical."""
-    if (content := getattr(path, "content", None)) is None:
-        require_content(path)
-    evidence, shape = {"`mesh`": side}, ""
-    with reading(path, "Give a .surf.gii file or a FreeSurfer surface."):
-        if content or is_gifti(path):
-            image: Any = content or nib.GiftiImage.from_filename(path, mmap=False)
-            arrays = [image.get_arrays_from_intent(kind) for kind in ("pointset", "triangle")]
-            if not all(arrays):
-                raise InputError(f"{path} holds no points and triangles. Give a .surf.gii file.")
-            points, faces = (found[0].data for found in arrays)
-            evidence |= sides_in_gifti(path, image)
-            shape = arrays[0][0].meta.get("GeometricType", "")
-        else:
-            points, faces = nib.freesurfer.read_geometry(path)
+    points, faces, evidence, declared = _read_triangles(path)
     sound = points.shape[1:] == faces.shape[1:] == (3,) and len(faces) and np.isfinite(points).all()
     if not (sound and faces.min() >= 0 and faces.max() < len(points)):
         raise InputError(f"{path} has triangles that do not fit its points. Write it again.")
-    # A hemisphere of a brain lies to one side of x = 0. A sphere does not.
-    x = points[:, 0]
-    if abs(x.mean()) > 0.3 * np.ptp(x) and shape in ("", "Anatomical", "Unknown"):
-        evidence["its coordinates"] = "L" if x.mean() < 0 else "R"
-    agreed_side(path, evidence)
+    if is_regular(half := len(points) / 2) and not np.ptp(faces // int(half), axis=1).any():
+        # CAT12's meshes have both hemispheres, the left first.
+        start = int(half) * (side == "R")
+        points = points[start : start + int(half)]
+        faces = faces[(faces[:, 0] >= half) == (side == "R")] - start
     mesh = Mesh(np.array(points, np.float32), np.array(faces, np.int32), source=path)
-    shape = _unnatural_shape(mesh, f"{shape} {path.rpartition('/')[2]}".lower())
+    shape = _unnatural_shape(mesh, f"{declared} {os.path.basename(path)}")
+    if not shape and _is_to_one_side(mesh):
+        evidence["its coordinates"] = "L" if points[:, 0].mean() < 0 else "R"
+    agreed_side(path, {"`mesh`": side} | evidence)
     if template := TEMPLATES.get(len(mesh)):
         standard = template_mesh(template, side)
-        # Infants' and macaques' meshes have the standard triangles too.
+        # Infants' and macaques' meshes have the standard triangles too. A flat one lacks some.
         size = np.sqrt(mesh.points.var(axis=0).sum() / standard.points.var(axis=0).sum())
-        if np.array_equal(standard.edges, mesh.edges) and (shape or size > _LEAST_ADULT_SIZE):
+        same = np.isin(mesh.edges @ [len(mesh), 1], standard.edges @ [len(mesh), 1]).all()
+        if same and (shape == "a sphere" or size > _LEAST_ADULT_SIZE):
             mesh = replace(mesh, template=template, wall=standard.wall)
     return mesh, shape
 
 
-def is_sphere(points: Floats) -> bool:
-    radii = np.linalg.norm(points - (points.min(axis=0) + points.max(axis=0)) / 2, axis=1)
-    return bool(radii.std() < 0.02 * radii.mean())
+def _read_triangles(path: str) -> tuple[Floats, Ints, dict[str, str], str]:
+    """Points, faces, what says its side, and the shape that it declares."""
+    if not isinstance(path, InMemory):
+        require_content(path)
+    with reading(path, "Give a .surf.gii file or a FreeSurfer surface."):
+        if not (isinstance(path, InMemory) or is_gifti(path)):
+            points, faces = nib.freesurfer.read_geometry(path)
+            return points, faces, {}, ""
+        image = load_gifti(path)
+        arrays = [image.get_arrays_from_intent(kind) for kind in ("pointset", "triangle")]
+        if not all(arrays):
+            raise InputError(f"{path} holds no points and triangles. Give a .surf.gii file.")
+        (pointset, *_), (triangles, *_) = arrays
+        declared = pointset.meta.get("GeometricType", "")
+        return pointset.data, triangles.data, sides_in_gifti(path, image), declared
+
+
+def _is_to_one_side(mesh: Mesh) -> bool:
+    """Of x = 0, as a hemisphere in a head is. FreeSurfer centres those that it inflates."""
+    return bool(abs(mesh.points[:, 0].mean()) > 0.3 * np.ptp(mesh.points[:, 0]))
 
 
 def _unnatural_shape(mesh: Mesh, words: str) -> str:
-    if is_sphere(mesh.points):
+    """Judged by the points, since a mesh in memory has neither a name nor metadata."""
+    from scipy.spatial import ConvexHull
+
+    points = mesh.points[np.unique(mesh.faces)].astype(np.float64)
+    radii = np.linalg.norm(points - (points.min(axis=0) + points.max(axis=0)) / 2, axis=1)
+    if radii.std() < 0.02 * radii.mean():
         return "a sphere"
-    return "inflated" if "infl" in words else "flat" if "flat" in words else ""
+    spread = np.linalg.eigvalsh(np.cov(points.T))
+    if spread[0] < 1e-4 * spread[2]:
+        return "flat"
+    folding = mesh.areas.sum() / ConvexHull(points[:: len(points) // 10_000 + 1]).area
+    if _INFLATED.search(words) and folding < _LEAST_FOLDING_SEEN:
+        return "inflated"
+    # Small brains are smooth by nature, and coarse meshes miss the folds.
+    should_fold = np.ptp(points, axis=0).max() > _LEAST_ADULT_MM and len(points) > _TOO_COARSE
+    return "inflated" if should_fold and folding < _SMOOTH else ""

@@ -50,6 +50,13 @@ class Image(MapFile):
         has_mat_file = len(image_files(self._image.get_filename() or "")) > 2
         self.orientation_doubt = orientation_doubt(header, has_mat_file)
 
+    @property
+    def mgh_extension(self) -> str:
+        """Empty for any other format."""
+        if not isinstance(self._image, nib.MGHImage):
+            return ""
+        return ".mgh" if (self._image.get_filename() or "").lower().endswith(".mgh") else ".mgz"
+
     def _open(self) -> Any:
         if is_gifti(self.path):
             return None

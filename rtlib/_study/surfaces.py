@@ -13,7 +13,8 @@ from rtlib._files.map_file import MapFile
 from rtlib._files.meshes import FS_LR, FSAVERAGE5, TEMPLATES, read_mesh, template_mesh
 from rtlib._geometry.base import CIFTI, Geometry
 from rtlib._geometry.mesh import Mesh
-from rtlib._geometry.structure import SIDE_NAMES, Structure
+from rtlib._geometry.parcels import Parcels
+from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Structure
 from rtlib._geometry.surface import Surface
 from rtlib._settings.records import StudySettings, UserMesh
 from rtlib._study.check_log import CheckLog
@@ -25,9 +26,10 @@ _NAMED = {
 }
 # These have as many vertices as a standard mesh, in other places.
 _OTHER_MESH = re.compile(
-    r"(?<![a-z])(onavg|dhcp|yerkes|macaque|civet|fsnative|fsaverage_?sym)", re.IGNORECASE
+    r"(?<![a-z])(onavg|dhcp|yerkes|macaque|civet|fsnative|fsaverage_?sym|std\.\d)", re.IGNORECASE
 )
 _SPACE_ENTITY = re.compile(r"(?<![^\W_])(?:space|tpl)-(?!MNI)([^\W_]+)")
+_FEW_VERTICES, _LEAST_JOINED = 10, 0.9
 _LOOKALIKES = {FS_LR: "the dHCP's and macaque meshes", FSAVERAGE5: "onavg and macaque meshes"}
 
 
@@ -35,7 +37,7 @@ def sided_geometry(settings: StudySettings, image: MapFile) -> Surface:
     """A lone hemisphere that does not say which it is, is the one that `mesh` gives."""
     surface, mesh = image.geometry, settings.mesh
     assert isinstance(surface, Surface)
-    unsaid = surface.extension != CIFTI and not surface.hemispheres
+    unsaid = surface.extension != CIFTI and surface.structures[0].name == CORTICES[""]
     if unsaid and isinstance(mesh, UserMesh) and len(mesh.files) == 1:
         return surface.as_hemisphere(*mesh.files)
     return surface
@@ -44,14 +46,19 @@ def sided_geometry(settings: StudySettings, image: MapFile) -> Surface:
 def has_mesh(settings: StudySettings, image: MapFile) -> bool:
     surface = sided_geometry(settings, image)
     given = isinstance(settings.mesh, UserMesh) or not surface.cortices
-    return given or bool(_template(settings, image.path, surface))
+    return not isinstance(surface, Parcels) and (
+        given or bool(_template(settings, image.path, surface))
+    )
 
 
 def _template(settings: StudySettings, path: str, surface: Surface) -> str:
     """The standard mesh to take, or ""."""
     if settings.mesh != "auto":
         return str(settings.mesh) if settings.mesh in TEMPLATES.values() else ""
-    counts = {cortex.n_vertices if cortex.hemisphere else 0 for cortex in surface.cortices}
+    counts = {
+        cortex.n_vertices if cortex.hemisphere and not cortex.open_ended else 0
+        for cortex in surface.cortices
+    }
     template = TEMPLATES.get(counts.pop(), "") if len(counts) == 1 else ""
     name = path.rpartition("/")[2]
     spaces = _SPACE_ENTITY.findall(name)
@@ -70,6 +77,12 @@ def place_surfaces(settings: StudySettings, maps: Sequence[OpenMap], log: CheckL
             f"`search_mask: mni` is a volume, and {first.path} holds surface data. "
             "Set `search_mask: null` on this entry, or give a surface mask."
         )
+    if isinstance(surface, Parcels):
+        if settings.smoothing_fwhm:
+            log.problems.add(f"{first.path} holds parcels, which `smoothing_fwhm` cannot smooth.")
+        log.notes.append("Parcels have no neighbours, so each is a row of its own in the tables.")
+        return surface
+    surface = _with_all_vertices(settings, maps, surface)
     if not has_mesh(settings, first):
         _without_mesh(settings, first, surface, log)
         return surface
@@ -77,7 +90,7 @@ def place_surfaces(settings: StudySettings, maps: Sequence[OpenMap], log: CheckL
     for cortex in surface.cortices:
         with log.problems.catch():
             meshes[cortex] = _mesh(settings, first.path, surface, cortex, log)
-    structures = tuple(replace(part, mesh=meshes.get(part)) for part in surface.structures)
+    structures = tuple(_on_mesh(part, meshes.get(part)) for part in surface.structures)
     if settings.mesh == "auto" and meshes:
         _doubt_template(first.path, structures, log)
     if any(mesh.wall is None for mesh in meshes.values()):
@@ -86,6 +99,24 @@ def place_surfaces(settings: StudySettings, maps: Sequence[OpenMap], log: CheckL
             "no data, or `search_mask` excludes it."
         )
     return replace(surface, structures=structures)
+
+
+def _with_all_vertices(settings: StudySettings, maps: Sequence[OpenMap], first: Surface) -> Surface:
+    """Files that list their vertices may each stop at another."""
+    if not any(cortex.open_ended for cortex in first.cortices):
+        return first
+    surfaces, cortices = [sided_geometry(settings, one.image) for one in maps], []
+    for cortex in first.cortices:
+        found = filter(None, (first.counterpart(cortex, other) for other in surfaces))
+        count = max(other.n_vertices for other in found)
+        cortices.append(replace(cortex, indices=np.arange(count), n_vertices=count))
+    return replace(first, structures=tuple(cortices))
+
+
+def _on_mesh(structure: Structure, mesh: Mesh | None) -> Structure:
+    if mesh is not None and structure.open_ended:
+        return Structure(structure.name, np.arange(len(mesh)), len(mesh), mesh)
+    return replace(structure, mesh=mesh)
 
 
 def _require_one_layout(
@@ -97,9 +128,10 @@ def _require_one_layout(
         # Results take the format of the maps. Their variances need only fit.
         alike = geometry.format == surface.format or one.role == "variance"
         fits = alike and surface.matches(geometry)
-        holders[
-            f"{surface if fits else geometry} ({(surface if fits else geometry).extension})"
-        ].append(one)
+        shown = surface if fits else geometry
+        # Two parcellations of one size read alike.
+        other = "other " if alike and not fits and str(shown) == str(surface) else ""
+        holders[f"{other}{shown} ({shown.extension})"].append(one)
     usual = max(holders, key=lambda layout: len(holders[layout]))
     for layout, held in holders.items():
         if layout != usual:
@@ -146,12 +178,15 @@ def _mesh(
         mesh, shape = read_mesh(user_path(given.files[side]), side)
         if any(_OTHER_MESH.search(file.rpartition("/")[2]) for file in (path, mesh.source)):
             mesh = replace(mesh, template="", wall=None)
-        if shape:
+        if shape and cortex.fits(len(mesh)):
+            cause = f"The mesh {mesh.source} is {shape}, which distorts areas and places."
+            if not mesh.template:
+                raise InputError(f"{cause} Give a midthickness, white or pial surface.")
             log.warn(
-                f"The mesh {mesh.source} is {shape}, so areas, coordinates and distances are not "
-                "the brain's. Give a midthickness surface."
+                f"{cause} It has the triangles of {mesh.template}, whose midthickness is used."
             )
-    if len(mesh) != cortex.n_vertices:
+            mesh = template_mesh(mesh.template, side)
+    if not cortex.fits(len(mesh)):
         raise InputError(
             f"The mesh {mesh.source or mesh.template} has {len(mesh):,} vertices, but the "
             f"{cortex.title} of {path} has {cortex.n_vertices:,}. Give the maps' own mesh."
@@ -195,4 +230,18 @@ def require_fitting_mask(surface: Geometry, mask: MapFile, whole: bool) -> None:
         raise InputError(
             f"The mask {mask.path} has {source}, but the maps have {surface}. Give a mask for "
             "each hemisphere with {hemi}, or analyse a part with `search_mask`."
+        )
+    if any(cortex.open_ended for cortex in source.cortices):
+        _require_patches(surface, mask)
+
+
+def _require_patches(surface: Surface, mask: MapFile) -> None:
+    """A label does not say which mesh it is of. On another, its vertices lie scattered."""
+    inside = surface.take_mask(np.nan_to_num(mask.read()) != 0, mask.geometry)
+    if surface.lacks_mesh or inside.sum() < _FEW_VERTICES:
+        return
+    if len(np.unique(surface.neighbours(inside, 6).edges())) < _LEAST_JOINED * inside.sum():
+        raise InputError(
+            f"The vertices of {mask.path} lie scattered on the maps' mesh, so it is of another "
+            "one. Bring it over with `mri_label2label`."
         )

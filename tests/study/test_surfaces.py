@@ -59,7 +59,6 @@ def t_of(data):
 
 def test_real_cifti_and_gifti_give_scipys_z(real):
     folder = f"{real}/surface"
-    mesh = {"left": f"{folder}/L.sphere.4k_fs_LR.surf.gii"}
     images = [nib.load(path) for path in sorted(Path(folder, "cifti").glob("*.nii"))]
     data = np.array([image.get_fdata()[0] for image in images])
     inside = (np.isfinite(data) & (data != 0)).all(axis=0)
@@ -67,18 +66,19 @@ def test_real_cifti_and_gifti_give_scipys_z(real):
     expected = np.zeros(len(inside))
     expected[inside] = np.sign(t) * stats.norm.isf(stats.t.sf(np.abs(t), len(data) - 1))
 
-    analysis = analyse(maps=folder + "/cifti/con_{subject}.dscalar.nii", mesh=mesh)
-    assert any("is a sphere" in text for text in analysis.maps.warnings)
+    analysis = analyse(maps=folder + "/cifti/con_{subject}.dscalar.nii")
     for path in Path("results").rglob("*.dscalar.nii"):
         assert nib.load(path).header.get_axis(1) == images[0].header.get_axis(1)
     dense = nib.load(result("stat-z_statmap.dscalar.nii")).get_fdata()[0]
     np.testing.assert_allclose(dense, expected, atol=1e-5)
 
-    analysis = analyse(maps=folder + "/gifti/con_{subject}.gii", mesh=mesh)
+    analysis = analyse(maps=folder + "/gifti/con_{subject}.gii")
     left = nib.load(result("hemi-L_stat-z_statmap.func.gii"))
     assert left.meta["AnatomicalStructurePrimary"] == "CortexLeft"
     assert np.array_equal(left.agg_data(), dense[:4002])
     assert sum(name.endswith(".dat") for name in analysis.maps.sha256) == 12
+    mesh = {"left": f"{folder}/L.sphere.4k_fs_LR.surf.gii"}
+    assert "is a sphere" in refusal(maps=folder + "/gifti/con_{subject}.gii", mesh=mesh)
 
 
 def test_a_real_cifti_map_is_chosen_by_name(real):
