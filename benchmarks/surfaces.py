@@ -1,14 +1,18 @@
 """False alarms on smooth noise on a mesh, and the cost of a run on surfaces.
 
 python -m benchmarks.surfaces [--cohorts 1000] [--geometry fsaverage5|dense]
+python -m benchmarks.surfaces --reports
 python -m benchmarks.speed surfaces
 """
 
 import argparse
 import os
+import time
 from functools import cache, partial
 from tempfile import TemporaryDirectory
+from typing import Any
 
+import nibabel as nib
 import numpy as np
 
 from benchmarks.common import (
@@ -22,16 +26,22 @@ from benchmarks.common import (
 from benchmarks.trials import method_results, rate
 from benchmarks.workflow import brain_sized_volume, workflow_cost
 from rtlib import Design
+from rtlib._analysis.contrast import analyse_contrast
 from rtlib._files.images import write_contents
 from rtlib._files.meshes import FS_LR, FSAVERAGE5, template_mesh
 from rtlib._geometry.base import CIFTI, GIFTI, Domain
 from rtlib._geometry.grid import Grid, as_grid
-from rtlib._geometry.structure import CORTICES, Structure
+from rtlib._geometry.mesh import Mesh
+from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Structure
 from rtlib._geometry.surface import Surface
 from rtlib._methods.base import Evidence
+from rtlib._results.analysis import save_analysis
+from rtlib._settings.config import resolve
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats
 from rtlib._study.atlas import aal
+from rtlib._study.contrasts import listed_contrasts
+from rtlib._workflow.checks import checked_study
 
 _METHODS = ("permVoxel", "permCluster", "permTfce", "rtCluster", "rtCalibrated")
 _GREYORDINATES = 91_282
@@ -122,6 +132,45 @@ def against_a_volume(_: str) -> None:
     print_table("30 subjects to the report", ["Maps", "Cost", "Processor time"], rows)
 
 
+def _subdivided(mesh: Mesh) -> Mesh:
+    """Each triangle as four, with the new vertices last, as FreeSurfer's meshes are numbered."""
+    count, keys = len(mesh), mesh.edges @ [len(mesh), 1]
+    ends = np.sort(np.stack([mesh.faces, np.roll(mesh.faces, -1, axis=1)], axis=-1)) @ [count, 1]
+    (a, b, c), (ab, bc, ca) = mesh.faces.T, count + np.searchsorted(keys, ends).T
+    faces = np.hstack([[a, ab, ca], [b, bc, ab], [c, ca, bc], [ab, bc, ca]]).T
+    return Mesh(np.vstack([mesh.points, mesh.points[mesh.edges].mean(axis=1)]), faces)
+
+
+def _write_pairs(folder: str, fine: bool) -> dict[str, Any]:
+    """Ten subjects on fs_LR 32k, or on a user's mesh of 163,842 vertices. Returns their entry."""
+    rng, files = np.random.default_rng(0), {}
+    for side, name in SIDE_NAMES.items():
+        mesh = template_mesh(FSAVERAGE5 if fine else FS_LR, side)
+        if fine:
+            mesh, files[name] = _subdivided(_subdivided(mesh)), f"{folder}/{name}.white"
+            nib.freesurfer.write_geometry(files[name], mesh.points, mesh.faces)
+        effect = np.linalg.norm(mesh.points - [-50, -20, 25], axis=1) < 20
+        values = (rng.normal(size=(10, len(mesh))) + 2 * effect).astype(np.float32)
+        nib.MGHImage(values.T[:, None, None], np.eye(4)).to_filename(f"{folder}/{name}.mgh")
+    return {"name": "c", "maps": folder + "/{hemi}.mgh", "mesh": files or FS_LR}
+
+
+def _report_seconds(fine: bool) -> float:
+    with TemporaryDirectory() as folder:
+        entry = _write_pairs(folder, fine) | {"methods": ["fdr", "rtCluster"]}
+        (contrast,) = listed_contrasts(resolve({"contrasts": [entry]}))
+        analysis = analyse_contrast(contrast, checked_study(contrast))
+        start = time.process_time()
+        save_analysis(f"{folder}/results", contrast, analysis)
+        return time.process_time() - start
+
+
+def _compare_reports() -> None:
+    coarse, fine = (in_fresh_process(_report_seconds, fine) for fine in (False, True))
+    rows = [["32k", seconds(coarse)], ["164k", seconds(fine)], ["Ratio", f"{fine / coarse:.2f}"]]
+    print_table("Saving the results and the report", ["Mesh", "Processor time"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--geometry", choices=(FSAVERAGE5, "dense"), default=FSAVERAGE5)
@@ -133,7 +182,10 @@ def main() -> None:
     parser.add_argument("--tfce-permutations", type=int, default=40, help="for permTfce")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--reports", action="store_true", help="time a 164k report beside a 32k")
     options = parser.parse_args()
+    if options.reports:
+        return _compare_reports()
     with fresh_processes(options.jobs) as pool:
         found = np.array(list(pool.map(partial(_alarms, options), range(options.cohorts))))
     rows = [

@@ -10,6 +10,7 @@ from rtlib._stats.result import Bools, Floats, Ints
 
 # Implicit half steps damp the finest detail, and Crank-Nicolson steps then keep the Gaussian shape.
 _HALF_STEPS, _WHOLE_STEPS = 4, 4
+_QUICK_IN_ANY_ORDER = 35_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,7 @@ class Mesh:
 
     def _half_step(self, duration: float) -> Callable[[Floats], Floats]:
         from scipy.sparse import csr_array, diags_array
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
         from scipy.sparse.linalg import splu
 
         # The cotangent Laplacian: each angle weighs the edge that faces it.
@@ -76,5 +78,11 @@ class Mesh:
         laplacian = diags_array(weights.sum(axis=1)) - weights
         mass = np.maximum(self.areas, 1e-9)
         system = diags_array(mass) + duration / (_HALF_STEPS + 2 * _WHOLE_STEPS) * laplacian
+        order = np.arange(len(self))
+        if len(self) > _QUICK_IN_ANY_ORDER:
+            # SuperLU's ordering takes minutes on vertices numbered by subdivision, as fsaverage's.
+            order = reverse_cuthill_mckee(system.tocsr(), symmetric_mode=True)
+            system = system.tocsr()[order][:, order]
         solve = splu(system.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
-        return lambda values: solve(mass[:, None] * values)
+        back = np.argsort(order)
+        return lambda values: solve((mass[:, None] * values)[order])[back]
