@@ -3,7 +3,7 @@
 from typing import Any
 
 from rtlib._errors import InputError, listing
-from rtlib._settings.records import SUBJECT
+from rtlib._settings.records import SESSION_COLUMN, SUBJECT, DesignSettings
 
 _SOURCES = ("maps", "conditions", "statmap", "localizer", "example", "conjunction")
 _CHOOSING = ("subjects", "exclude", "filter")
@@ -11,7 +11,7 @@ _TESTS = ("slope", "groups", "formula")
 _Entry = dict[str, Any]
 
 
-def check_combination(written: _Entry, entry: _Entry) -> None:
+def check_combination(written: _Entry, entry: _Entry, design: DesignSettings) -> None:
     """`written` is what the contrast's entry says, and `entry` adds what it inherits."""
     sources = [key for key in _SOURCES if key in written]
     if len(sources) != 1:
@@ -36,6 +36,7 @@ def check_combination(written: _Entry, entry: _Entry) -> None:
         "design": of_subjects,
         "stat": finished,
         "df": finished and written.get("stat") != "z",
+        "sample": kind == "statmap" and not by_id,
         "per_subject": kind == "localizer",
         "cache": kind == "localizer",
         "search_mask": kind != "conjunction",
@@ -43,11 +44,11 @@ def check_combination(written: _Entry, entry: _Entry) -> None:
     } | dict.fromkeys(_CHOOSING, kind not in ("statmap", "conjunction") or by_id)
     if stray := [key for key, fits in applies.items() if key in written and not fits]:
         raise InputError(f"`{stray[0]}` does not apply to this kind of `{kind}`. Remove it.")
-    _check_design(written, written.get("design", {}))
     if "variances" in written:
         _check_variances(written, entry)
-    if written.get("design") or written.get("filter"):
-        if entry["participants"] is None:
+    if design.columns or written.get("filter"):
+        beyond_sessions = {*design.columns, *written.get("filter", ())} - {SESSION_COLUMN}
+        if entry["participants"] is None and beyond_sessions:
             raise InputError("`design` and `filter` need a `participants` table.")
         if in_order and "ids" not in written:
             raise InputError(
@@ -59,7 +60,8 @@ def check_combination(written: _Entry, entry: _Entry) -> None:
         )
 
 
-def _check_design(written: _Entry, design: _Entry) -> None:
+def check_design(written: _Entry) -> None:
+    design = written.get("design", {})
     tests = [key for key in _TESTS if key in design]
     within = len(written.get("conditions", ())) > 2
     if len(tests) > 1:
@@ -68,6 +70,10 @@ def _check_design(written: _Entry, design: _Entry) -> None:
         raise InputError("a `formula` goes with `test`, which names the term to test.")
     if "formula" in design and design.get("covariates"):
         raise InputError("add the `covariates` to the `formula`, as in `group + age`.")
+    if "blocks" in design and {"families", "sites"} & set(design):
+        raise InputError("`blocks` stands for `families` or `sites`. Give only those two.")
+    if "families" in design and design["families"] == design.get("sites"):
+        raise InputError("`families` and `sites` name the same column. It is one or the other.")
     if "variance" in design and "formula" not in design:
         raise InputError("`variance` goes beside `formula`, or inside `groups`.")
     if written.get("null_value") and (tests or within):

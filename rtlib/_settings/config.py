@@ -6,13 +6,14 @@ from dataclasses import fields, replace
 from typing import Any
 
 from rtlib import _defaults
-from rtlib._errors import InputError, Problems, suggest
+from rtlib._errors import InputError, Problems, listing, suggest
 from rtlib._methods import METHODS
 from rtlib._methods.base import Method
-from rtlib._settings.applicable import without_subjects
-from rtlib._settings.combinations import check_combination
+from rtlib._settings.applicable import as_conjunction, without_subjects
+from rtlib._settings.combinations import check_combination, check_design
 from rtlib._settings.formula import parse_formula
 from rtlib._settings.labels import contrast_labels, require_distinct_labels
+from rtlib._settings.pairs import pair_contrasts
 from rtlib._settings.records import (
     AuditSettings,
     BidsSource,
@@ -23,11 +24,16 @@ from rtlib._settings.records import (
     DesignSettings,
     Example,
     Groups,
+    ImageRoi,
+    LabelRoi,
     Localizer,
     Part,
     ParticipantsTable,
     RandomDraw,
     Range,
+    Roi,
+    RoiSettings,
+    SphereRoi,
     StudySettings,
     TableSource,
     UserAtlas,
@@ -39,7 +45,7 @@ _Entry = dict[str, Any]
 # Keys that are fields of `StudySettings` just as they stand.
 _AS_GIVEN = (
     *("standard_errors", "ids", "contrast", "runs", "null_value", "df", "exclude"),
-    *("mask_threshold", "smoothing_fwhm", "resample"),
+    *("min_coverage", "mask_threshold", "smoothing_fwhm", "resample"),
 )
 
 
@@ -49,24 +55,29 @@ def resolve(config: dict[str, Any]) -> Config:
     shared = _merged(_defaults.RUN | _defaults.ANALYSIS, given)
     inherited = {key: shared[key] for key in _defaults.ANALYSIS}
     problems, contrasts = Problems(), []
-    entries = given["contrasts"]
+    entries, conjunctions = given["contrasts"], {}
     labels = contrast_labels(
         [str(entry["name"]) for entry in entries], [entry.get("label") for entry in entries]
     )
     for written, label in zip(entries, labels, strict=True):
         with problems.catch(f"contrast '{written['name']}': "):
             entry = _merged(inherited, written) | {"label": label}
-            contrasts.append(_contrast(written, entry, shared["seed"]))
+            contrast = _contrast(written, entry, shared["seed"])
+            contrasts.append(contrast)
+            if written.get("design", {}).get("pairwise"):
+                contrasts += pair_contrasts(contrast)
+            if "conjunction" in written:
+                conjunctions[contrast.label] = written
     with problems.catch():
         require_distinct_labels(contrasts)
     problems.raise_any()
-    pairs = list(zip(contrasts, entries, strict=True))
-    plain = [contrast for contrast, written in pairs if "conjunction" not in written]
-    for index, (contrast, written) in enumerate(pairs):
-        if "conjunction" in written:
+    plain = [contrast for contrast in contrasts if contrast.label not in conjunctions]
+    for index, contrast in enumerate(contrasts):
+        if contrast.label in conjunctions:
+            written = conjunctions[contrast.label]
             with problems.catch(f"contrast '{contrast.name}': "):
                 parts = _parts([str(name) for name in written["conjunction"]], plain)
-                contrasts[index] = replace(contrast, study=StudySettings(conjunction=parts))
+                contrasts[index] = as_conjunction(contrast, parts, written.get("tail"))
     problems.raise_any()
     return Config(
         output=os.path.normpath(os.path.expanduser(shared["output"])),
@@ -81,7 +92,8 @@ def configured_method(name: str, /, **settings: Any) -> Method:
     """A method with the default settings, or with these in their place."""
     entry, method = _merged(_defaults.ANALYSIS, settings), METHODS[name]
     offered = entry | entry["clusters"] | entry[method.section]
-    return method(**{field.name: offered[field.name] for field in fields(method) if field.init})
+    names = [field.name for field in fields(method) if field.init and field.name in offered]
+    return method(**{name: _frozen(offered[name]) for name in names})
 
 
 def _frozen(value: Any) -> Any:
@@ -98,20 +110,23 @@ def _merged(base: _Entry, overrides: _Entry) -> _Entry:
 
 def _contrast(written: _Entry, entry: _Entry, example_seed: int) -> Contrast:
     """`written` is what the contrast's entry says, and `entry` adds what it inherits."""
-    check_combination(written, entry)
+    check_design(written)
+    design = _design(written.get("design", {}))
+    check_combination(written, entry, design)
     audit = None
     if entry["audit"] is not False:
         repeats = _defaults.AUDIT_REPEATS | ({} if entry["audit"] is True else entry["audit"])
         audit = AuditSettings(**repeats, seed=entry["seed"])
-    atlas = UserAtlas(**entry["atlas"]) if isinstance(entry["atlas"], dict) else entry["atlas"]
+    roi_test = RoiSettings(entry["tail"], entry["seed"], entry["calibrated"]["permutations"])
     contrast = Contrast(
         name=str(written["name"]),
         label=entry["label"],
-        study=_study(entry, example_seed),
+        study=_study(written, entry, design, example_seed),
         methods=tuple(configured_method(name, **entry) for name in entry["methods"]),
-        clusters=ClusterSettings(**entry["clusters"], atlas=atlas),
+        clusters=ClusterSettings(**entry["clusters"], atlas=_atlas(entry["atlas"])),
         background=_mni_in_any_case(entry["background"]),
         audit=audit,
+        roi_test=roi_test if entry["rois"] else None,
         default_methods=entry["methods"] == _defaults.ANALYSIS["methods"],
     )
     if contrast.study.finished or "conjunction" in written:
@@ -129,13 +144,13 @@ def _parts(names: list[str], contrasts: list[Contrast]) -> tuple[Part, ...]:
             raise InputError(
                 f"`conjunction` names '{name}', which is not one test of this config. {hint}"
             )
-        parts.append(Part(found[0].name, found[0].label, found[0].study))
+        parts.append(Part(found[0].name, found[0].label, found[0].study, found[0].methods[0].tail))
     if len({part.label for part in parts}) < len(parts):
         raise InputError("`conjunction` names one contrast twice.")
     return tuple(parts)
 
 
-def _study(entry: _Entry, example_seed: int) -> StudySettings:
+def _study(written: _Entry, entry: _Entry, design: DesignSettings, example_seed: int) -> StudySettings:
     statmap, stat = _source(entry.get("statmap"), entry.get("stat", "z")), entry.get("stat")
     if isinstance(statmap, BidsSource):
         stat = statmap.entities["stat"]
@@ -143,7 +158,7 @@ def _study(entry: _Entry, example_seed: int) -> StudySettings:
     if "localizer" in entry:
         per_subject = entry.get("per_subject", False)
         localizer = Localizer(entry["localizer"], entry.get("cache"), per_subject)
-    joined = entry.get("design") or entry.get("filter")
+    joined = design.columns or entry.get("filter")
     return StudySettings(
         **{key: _frozen(entry[key]) for key in _AS_GIVEN if key in entry},
         maps=_source(entry.get("maps")),
@@ -156,16 +171,36 @@ def _study(entry: _Entry, example_seed: int) -> StudySettings:
         masks=_source(entry.get("masks")),
         tail=entry["tail"] if statmap or entry.get("per_subject") else None,
         stat=stat,
+        sample=tuple(size) if isinstance(size := entry.get("sample", []), list) else (size,),
         subjects=_subjects(entry.get("subjects", "all"), entry["seed"]),
         filter=tuple(_condition(*pair) for pair in entry.get("filter", {}).items()),
         participants=_participants(entry["participants"]) if joined else None,
-        design=_design(entry.get("design", {})),
+        design=design,
         missing_codes=tuple(entry["missing_codes"]) if joined else (),
         drop_missing=bool(joined) and entry["drop_missing"],
+        rois={str(name): _roi(name, roi, entry) for name, roi in (entry["rois"] or {}).items()},
         allow=tuple(sorted(entry["allow"])),
         search_mask=_mni_in_any_case(entry["search_mask"]),
         space=entry["space"].replace("mni", "MNI"),
         mesh=UserMesh(**mesh) if isinstance(mesh := entry["mesh"], dict) else mesh,
+        mesh_on_entry=written.get("mesh", "auto") not in ("auto", "none"),
+    )
+
+
+def _atlas(given: Any) -> UserAtlas | str:
+    return UserAtlas(**given) if isinstance(given, dict) else given
+
+
+def _roi(name: str, given: _Entry, entry: _Entry) -> Roi:
+    if set(given) == {"labels"}:
+        return LabelRoi(tuple(given["labels"]), _atlas(entry["atlas"]))
+    if set(given) == {"sphere", "radius"}:
+        return SphereRoi(tuple(given["sphere"]), given["radius"])
+    if set(given) == {"image"}:
+        return ImageRoi(given["image"])
+    raise InputError(
+        f"the ROI '{name}' needs `labels`, or `sphere` with `radius`, or `image`. "
+        f"It has: {listing(given)}."
     )
 
 
@@ -195,7 +230,9 @@ def _condition(column: str, given: Any) -> Condition:
     return Condition(column, tuple(given) if isinstance(given, list) else (given,))
 
 
-def _participants(given: Any) -> ParticipantsTable:
+def _participants(given: Any) -> ParticipantsTable | None:
+    if given is None:
+        return None
     return ParticipantsTable(given) if isinstance(given, str) else ParticipantsTable(**given)
 
 
@@ -205,6 +242,8 @@ def _design(given: _Entry) -> DesignSettings:
         covariates=tuple(given.get("covariates", ())),
         formula=parse_formula(given["formula"], given["test"]) if "formula" in given else None,
         equal_var=(groups or given).get("variance", "pooled") == "pooled",
+        families=given.get("families"),
+        sites=given.get("sites"),
         blocks=given.get("blocks"),
         factors=tuple(given.get("factors", ())),
         slope=given.get("slope"),

@@ -20,10 +20,10 @@ _SYMBOLS = {
 def contrast_label(name: str) -> str:
     """The name reduced to letters and digits, without accents."""
     label = "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name)))
-    return label if len(label.encode()) <= LONGEST_LABEL_BYTES else _spelled_label(name)
+    return label if len(label.encode()) <= LONGEST_LABEL_BYTES else spelled_label(name)
 
 
-def _spelled_label(name: str) -> str:
+def spelled_label(name: str) -> str:
     """With the marks on its letters, and words for its symbols. A long one ends in a hash."""
     composed = unicodedata.normalize("NFKC", name)
     label = "".join(filter(str.isalnum, (_SYMBOLS.get(sign, sign) for sign in composed)))
@@ -38,7 +38,7 @@ def contrast_labels(names: Sequence[str], given: Sequence[str | None]) -> list[s
     plain = [label or contrast_label(name) for name, label in zip(names, given, strict=True)]
     uses = Counter(label.casefold() for label in plain)
     return [
-        _spelled_label(name) if uses[label.casefold()] > 1 and not chosen else label
+        spelled_label(name) if uses[label.casefold()] > 1 and not chosen else label
         for name, label, chosen in zip(names, plain, given, strict=True)
     ]
 

@@ -8,8 +8,11 @@ from typing import Any
 from rtlib._geometry.base import ImageFormat
 from rtlib._methods.base import Method
 from rtlib._settings.formula import Formula
+from rtlib._stats.result import Tail
 
 SUBJECT = "{subject}"
+# The column that says which visit a row is, whether or not the table has it.
+SESSION_COLUMN = "session"
 Level = str | float | bool
 
 
@@ -92,14 +95,22 @@ class DesignSettings:
     formula: Formula | None = None
     factors: tuple[str, ...] = ()
     equal_var: bool = True
+    families: str | None = None
+    sites: str | None = None
     blocks: str | None = None
+
+    @property
+    def modelled(self) -> list[str]:
+        """The columns that the tested term and the covariates are made from."""
+        tested = [self.slope, self.groups.column if self.groups else None]
+        others = self.formula.variables if self.formula else self.covariates
+        return list(dict.fromkeys(filter(None, [*tested, *others])))
 
     @property
     def columns(self) -> list[str]:
         """The columns of the participants table that it reads."""
-        tested = [self.slope, self.groups.column if self.groups else None]
-        others = [*(self.formula.variables if self.formula else self.covariates), self.blocks]
-        return list(dict.fromkeys(filter(None, [*tested, *others])))
+        clustering = filter(None, [self.families, self.sites, self.blocks])
+        return list(dict.fromkeys([*self.modelled, *clustering]))
 
 
 @dataclass(frozen=True)
@@ -114,12 +125,41 @@ class UserMesh:
 
 
 @dataclass(frozen=True)
+class UserAtlas:
+    image: str
+    labels: str | None = None
+    space: str | None = None
+
+
+@dataclass(frozen=True)
+class LabelRoi:
+    labels: tuple[str, ...]
+    # Or "auto".
+    atlas: UserAtlas | str
+
+
+@dataclass(frozen=True)
+class SphereRoi:
+    centre: tuple[float, float, float]
+    radius: float
+
+
+@dataclass(frozen=True)
+class ImageRoi:
+    image: str
+
+
+Roi = LabelRoi | SphereRoi | ImageRoi
+
+
+@dataclass(frozen=True)
 class Part:
-    """One of the contrasts in a conjunction."""
+    """One of the contrasts in a conjunction, with the tail that its entry asks for."""
 
     name: str
     label: str
     study: "StudySettings"
+    tail: str = "both"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,6 +188,7 @@ class StudySettings:
     tail: str | None = None
     stat: str | None = None
     df: float | tuple[float, float] | None = None
+    sample: tuple[int, ...] = ()
     subject: str | None = None
     subjects: int | tuple[str | int, ...] | RandomDraw | None = None
     exclude: tuple[str | int, ...] = ()
@@ -156,6 +197,8 @@ class StudySettings:
     design: DesignSettings = DesignSettings()
     missing_codes: tuple[Level, ...] = ()
     drop_missing: bool = False
+    min_coverage: float = 1
+    rois: Mapping[str, Roi] = field(default_factory=dict)
     search_mask: str | None = None
     mask_threshold: float | None = None
     smoothing_fwhm: float = 0
@@ -163,6 +206,8 @@ class StudySettings:
     space: str = "auto"
     # Or "auto", "none" or a standard mesh's name.
     mesh: UserMesh | str = "auto"
+    # One that is set for the whole run passes volumes by.
+    mesh_on_entry: bool = False
     allow: tuple[str, ...] = ()
 
     @property
@@ -203,18 +248,13 @@ class StudySettings:
 
 
 @dataclass(frozen=True)
-class UserAtlas:
-    image: str
-    labels: str | None = None
-    space: str | None = None
-
-
-@dataclass(frozen=True)
 class ClusterSettings:
     connectivity: int
     min_voxels: int
     # Or "auto" or "none".
     atlas: UserAtlas | str
+    # For a finished map: the random-field test that gives other methods' clusters a corrected p.
+    field_test: Method | None = None
 
 
 @dataclass(frozen=True)
@@ -222,6 +262,16 @@ class AuditSettings:
     flips: int
     bootstraps: int
     seed: int
+
+
+@dataclass(frozen=True)
+class RoiSettings:
+    """How the ROIs are tested. The 5% is shared among `comparisons` contrasts."""
+
+    tail: Tail
+    seed: int
+    permutations: int
+    comparisons: int = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -238,6 +288,7 @@ class Contrast:
     background: str
     audit: AuditSettings | None
     default_methods: bool
+    roi_test: RoiSettings | None = None
     statistic: str = "t"
     format: ImageFormat = field(default_factory=ImageFormat)
     notes: tuple[str, ...] = ()

@@ -94,11 +94,10 @@ def _variables(
 ) -> dict[str, Variable]:
     problems, variables = Problems(), {}
     factors = set(map(column_key, settings.factors))
-    modelled = replace(settings, blocks=None).columns
     for name in settings.columns:
         where = partial(participants.where, name, subjects)
         with problems.catch():
-            if name not in modelled:
+            if name not in settings.modelled:
                 variables[name] = _factor(name, participants.texts(name, subjects))
             elif settings.groups and name == settings.groups.column:
                 variables[name] = _groups(settings.groups, subjects, participants)

@@ -65,6 +65,20 @@ $defs:
         alpha: *level
         cluster_p: *level
         cluster_statistic: {enum: [mass, size]}
+    rft:
+      <<: *section
+      properties:
+        alpha: *level
+        cluster_p: {<<: *level, maximum: 0.05, description: a p value above 0 and up to 0.05}
+        fwhm:
+          type: [string, number, array]
+          pattern: ^auto$
+          exclusiveMinimum: 0
+          maximum: 1000
+          minItems: 3
+          maxItems: 3
+          items: {type: number, exclusiveMinimum: 0, maximum: 1000}
+          description: auto, or the smoothness in mm as one number or as [x, y, z]
     clusters:
       <<: *section
       properties:
@@ -88,6 +102,25 @@ $defs:
         enum:
           [mixed_contrasts, mixed_spaces, repeated_subjects, mismatched_ids, unusual_maps,
            extreme_values, rare_levels]
+    min_coverage:
+      type: number
+      exclusiveMinimum: 0
+      maximum: 1
+      description: a share of the subjects above 0 and up to 1, such as 0.8
+    rois:
+      type: [object, "null"]
+      additionalProperties:
+        <<: *section
+        properties:
+          labels: {type: array, minItems: 1, uniqueItems: true, items: {type: string, x-text: true}}
+          sphere:
+            type: array
+            minItems: 3
+            maxItems: 3
+            items: {type: number, minimum: -10000, maximum: 10000}
+            description: its centre in mm, as [x, y, z]
+          radius: {type: number, exclusiveMinimum: 0, maximum: 1000}
+          image: *path
     search_mask: {type: [string, "null"], minLength: 1}
     smoothing_fwhm: {type: number, minimum: 0, maximum: 50}
     resample: {type: boolean}
@@ -146,6 +179,13 @@ properties:
           maxItems: 2
           items: {type: number, exclusiveMinimum: 0}
           description: a number above 0 or, for F, two as [numerator, denominator]
+        sample:
+          type: [integer, array]
+          minimum: 2
+          minItems: 2
+          maxItems: 2
+          items: {type: integer, minimum: 2}
+          description: the number of subjects or, for two groups, [first, second]
         localizer: {type: string}
         per_subject: {type: boolean}
         cache: *path
@@ -178,7 +218,10 @@ properties:
             formula: {type: string, minLength: 1}
             test: {type: string, minLength: 1}
             variance: *variance
+            families: *column
+            sites: *column
             blocks: *column
+            pairwise: {type: boolean}
             groups:
               <<: *section
               required: [column, compare]
