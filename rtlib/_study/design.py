@@ -8,12 +8,12 @@ import numpy as np
 
 from rtlib._errors import InputError, Problems, listing
 from rtlib._files.tables import column_key, fold
-from rtlib._settings.formula import Formula
+from rtlib._settings.formula import Formula, term_text
 from rtlib._settings.records import Condition, DesignSettings, Groups, StudySettings
 from rtlib._stats.design import require_full_rank
 from rtlib._study.check_log import CheckLog
 from rtlib._study.columns import review_levels, review_numbers, review_site_code
-from rtlib._study.formula_columns import describe_formula, formula_columns
+from rtlib._study.formula_columns import centred, describe_formula, formula_columns, meaning
 from rtlib._study.named_design import Columns, NamedDesign, Variable
 from rtlib._study.participants import Participants
 
@@ -71,6 +71,14 @@ def _with_formula(
             "numbered groups under `factors`."
         )
     in_test = [variables[name] for name in formula.tested]
+    description, positive = describe_formula(formula, variables), ""
+    if len(tested) == 1:
+        positive = meaning(in_test)
+        description += f"; a positive effect means {positive}"
+    slope_on = next((variable for variable in in_test if variable.numbers), None)
+    if slope_on and (power := in_test.count(slope_on)) > 1:
+        name = f"{term_text((slope_on.name,) * power)}, centred"
+        slope_on = Variable(name, numbers=tuple((centred(slope_on) ** power).tolist()))
     return replace(
         design,
         kind="formula",
@@ -78,8 +86,9 @@ def _with_formula(
         covariates=covariates,
         cells=cells,
         compared=_crossed(in_test),
-        slope_on=next((variable for variable in in_test if variable.numbers), None),
-        description=describe_formula(formula, variables, len(tested) == 1),
+        slope_on=slope_on,
+        description=description,
+        positive=positive,
     )
 
 

@@ -5,13 +5,14 @@ the levels of the factors that it interacts with, at the mean of the numbers.
 """
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import product
 
 import numpy as np
 
 from rtlib._errors import InputError, listing
-from rtlib._settings.formula import Formula, Term
+from rtlib._settings.formula import Formula, Term, term_text
 from rtlib._stats.result import Floats
 from rtlib._study.named_design import Columns, Variable
 
@@ -26,6 +27,13 @@ def formula_columns(formula: Formula, variables: Variables) -> tuple[Columns, Co
             raise InputError(f"The column '{name}' is the same for every subject.")
         if len(variables[name].levels) == len(values):
             raise InputError(f"The column '{name}' is text, and no two subjects share a value.")
+        if variables[name].levels and any(term.count(name) > 1 for term in formula.terms):
+            raise InputError(f"The column '{name}' is a factor, which has no square.")
+        if variables[name].numbers and name in formula.self_crossed:
+            raise InputError(
+                f"The formula or its test crosses '{name}' with itself. For a square, write "
+                f"{name} + {name}^2, and test {name}^2."
+            )
     by_term = {term: _term_columns(term, formula, variables) for term in formula.terms}
     names = [name for columns in by_term.values() for name in columns]
     if len(set(names)) < len(names):
@@ -34,11 +42,15 @@ def formula_columns(formula: Formula, variables: Variables) -> tuple[Columns, Co
     return tested, {name: column for rest in by_term.values() for name, column in rest.items()}
 
 
-def _coded(variable: Variable, separately: bool) -> dict[str, Floats]:
+def centred(variable: Variable) -> Floats:
+    return np.array(variable.numbers) - np.mean(variable.numbers)
+
+
+def _coded(variable: Variable, power: int, separately: bool) -> dict[str, Floats]:
     """Centred numbers, sum-to-zero codes or, `separately`, an indicator for each level."""
     name = variable.name
     if not variable.levels:
-        return {name: np.array(variable.numbers) - np.mean(variable.numbers)}
+        return {term_text((name,) * power): centred(variable) ** power}
     has = {level: np.array(variable.indicator(level)) for level in sorted(variable.levels)}
     if separately:
         return {f"{name}[{level}]": column for level, column in has.items()}
@@ -54,24 +66,25 @@ def _nesting_factor(term: Term, formula: Formula, variables: Variables) -> str |
 
     Any other gap below an interaction would make the model depend on the coding.
     """
-    present = [set(), *map(set, formula.terms)]
-    lacking = [name for name in term if set(term) - {name} not in present]
+    present = [Counter(), *map(Counter, formula.terms)]
+    below = {name: Counter(term) - Counter([name]) for name in term}
+    lacking = [name for name in below if below[name] not in present]
     if len(lacking) > 1 or (lacking and not variables[lacking[0]].levels):
-        missing = (":".join(other for other in term if other != name) for name in lacking[::-1])
-        raise InputError(
-            f"The formula has the interaction {':'.join(term)} without {listing(missing)}. "
-            f"Write {' * '.join(term)}."
-        )
+        missing = listing(term_text(tuple(below[name].elements())) for name in lacking[::-1])
+        advice = f"Write {' * '.join(term)}." if len(below) == len(term) else f"Add {missing}."
+        raise InputError(f"The formula has the term {term_text(term)} without {missing}. {advice}")
     return lacking[0] if lacking else None
 
 
 def _term_columns(term: Term, formula: Formula, variables: Variables) -> Columns:
     nesting = _nesting_factor(term, formula, variables)
-    parts = [_coded(variables[name], separately=name == nesting) for name in term]
+    parts = [
+        _coded(variables[name], power, name == nesting) for name, power in Counter(term).items()
+    ]
     first, width = variables[term[0]], math.prod(map(len, parts))
     if width >= (n_subjects := len(first.labels or first.numbers)):
         raise InputError(
-            f"Too few subjects: the term {':'.join(term)} alone has {width} columns, "
+            f"Too few subjects: the term {term_text(term)} alone has {width} columns, "
             f"for {n_subjects} subjects."
         )
     products = {
@@ -81,7 +94,7 @@ def _term_columns(term: Term, formula: Formula, variables: Variables) -> Columns
     return {name: tuple(column.tolist()) for name, column in products.items()}
 
 
-def describe_formula(formula: Formula, variables: Variables, one_column: bool) -> str:
+def describe_formula(formula: Formula, variables: Variables) -> str:
     """A phrase for a methods paragraph: the coding, and what is tested."""
     tested = formula.tested
 
@@ -93,19 +106,19 @@ def describe_formula(formula: Formula, variables: Variables, one_column: bool) -
 
     coding = phrases(formula.variables, "with sum-to-zero coding of {}", "with {} mean-centred")
     model = formula.text.strip().removeprefix("~").strip()
-    text = f"the term {':'.join(tested)} of the linear model {model}, {' and '.join(coding)}"
-    above = [term for term in formula.terms if set(term) > set(tested)]
-    crossed = list(dict.fromkeys(name for term in above for name in term if name not in tested))
+    text = f"the term {term_text(tested)} of the linear model {model}, {' and '.join(coding)}"
+    above = [Counter(term) for term in formula.terms if Counter(term) > Counter(tested)]
+    crossed = list(dict.fromkeys(name for term in above for name in term - Counter(tested)))
     where = phrases(crossed, "averaged equally over the levels of {}", "taken at the mean of {}")
     if where:
         text += f", so that the effect is {' and '.join(where)}"
-    if one_column:
-        text += f"; a positive effect means {_meaning([variables[name] for name in tested])}"
     return text
 
 
-def _meaning(variables: list[Variable]) -> str:
+def meaning(variables: list[Variable]) -> str:
     """What a positive coefficient on the product of these one-column variables says."""
+    if len(variables) == 2 and variables[0] == variables[1]:
+        return f"a curve over {variables[0].name} that bends upwards, as a U does"
     first, *rest = sorted(variables, key=lambda variable: bool(variable.levels))
 
     def side(variable: Variable) -> str:

@@ -33,6 +33,7 @@ class NamedDesign:
     compared : the same, for only the factors that are tested
     slope_on : the number that the tested effect is a slope on
     description : a formula's coding, and what a positive effect means
+    positive : that meaning alone, for a formula's t test
     """
 
     kind: str
@@ -46,6 +47,7 @@ class NamedDesign:
     blocks: tuple[str, ...] | None = None
     n_conditions: int = 1
     description: str = ""
+    positive: str = ""
 
     @property
     def columns(self) -> Columns:

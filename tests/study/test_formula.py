@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,6 +22,7 @@ TABLE = {
 }
 TABLE["months"] = [12 * age for age in TABLE["age"]]
 Y = RNG.normal(size=N)
+TABLE["1"] = RNG.normal(size=N).tolist()
 THEIRS = {"group": "C(group, Sum)", "dose": "C(dose, Sum)", "age": "center(age)"}
 
 
@@ -42,7 +45,7 @@ def fit(formula, test, y=Y):
 def translated(text):
     for name, theirs in THEIRS.items():
         text = text.replace(name, theirs)
-    return text
+    return re.sub(r"(center\(age\))\^(\d)", r"I(\1 ** \2)", text).replace("`1`", "Q('1')")
 
 
 @pytest.mark.parametrize(
@@ -56,6 +59,10 @@ def translated(text):
         ("group * dose", "dose"),
         ("group * dose * age", "group:dose"),
         ("group * dose * age", "group:dose:age"),
+        ("age + age^2", "age^2"),
+        ("age + age^2 + age^3", "age"),
+        ("group * (age + age^2)", "group:age^2"),
+        ("group * group + `1`", "`1`"),
         ("group / age", "group:age"),
         ("group + group:dose", "group:dose"),
     ],
@@ -84,6 +91,13 @@ def test_an_interaction_has_the_sign_that_is_described():
     assert fit("group * age", "age : group", steeper).effect[0] == pytest.approx(3, abs=0.1)
     description = design("group * age", "age:group").description
     assert description.endswith("slope on age is more positive for group control than for patient")
+
+
+def test_a_square_is_positive_for_a_u_however_it_is_written():
+    u_shaped = Y + (np.array(TABLE["age"]) - 35) ** 2
+    assert fit("age + age ** 2", "`age`^2", u_shaped).effect[0] == pytest.approx(1, abs=0.01)
+    assert design("age + age^2", "age^2").positive.endswith("as a U does")
+    assert "taken at the mean of age" in design("age + age^2", "age").description
 
 
 def test_names_and_cells():
@@ -116,7 +130,13 @@ def test_code_is_never_run(wrap, tmp_path):
         ("0 + group", "group", "removes the intercept"),
         ("y ~ group", "group", "only the right-hand side"),
         ("age + (1 | group)", "age", "Random effects"),
-        ("age + age**2", "age", "For a square"),
+        ("(age + group)**2", "age", "A power is 2 or 3 and follows one column"),
+        ("age + age*age", "age:age", r"crosses 'age' with itself.*age \+ age\^2"),
+        ("(group + age) * age", "age", "crosses 'age' with itself"),
+        ("age + age^2", "age:age", "crosses 'age' with itself"),
+        ("age^2", "age^2", r"the term age\^2 without age"),
+        ("group + group^2", "group", "a factor, which has no square"),
+        ("(group) age", "group", "cannot be read.*age"),
         ("2:age", "age", "holds '2'"),
         ("full IQ", "age", "backticks"),
         ("group +", "group", "cannot be read"),
