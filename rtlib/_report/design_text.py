@@ -4,6 +4,7 @@ import os
 
 from rtlib._files.formats import split_selector
 from rtlib._report.words import joined
+from rtlib._settings.formula import Term
 from rtlib._study.finished import df_text
 from rtlib._study.named_design import NamedDesign
 from rtlib._study.records import Study
@@ -36,7 +37,8 @@ def design_text(study: Study) -> str:
 def _test(study: Study, design: NamedDesign) -> str:
     settings, cells = study.settings, design.cells
     if formula := settings.design.formula:
-        return f"{design.statistic} test of {formula.test} in the model {formula.text}"
+        term = formula.test + _subtractions(design, formula.tested)
+        return f"{design.statistic} test of {term} in the model {formula.text}"
     if design.kind == "repeated":
         return f"within-subject F test of {joined(list(settings.conditions))}"
     if design.kind == "slope":
@@ -47,6 +49,14 @@ def _test(study: Study, design: NamedDesign) -> str:
     if design.statistic == "F":
         return f"between-group F test of {joined(cells.levels)} ({sizes} subjects)"
     return f"two-sample t test of {' minus '.join(cells.levels)} ({sizes} subjects)"
+
+
+def _subtractions(design: NamedDesign, tested: Term) -> str:
+    """Which level is taken from which, for each factor of a formula's t test."""
+    factors = [factor for factor in design.variables if factor.name in tested and factor.levels]
+    if design.statistic == "F" or not factors:
+        return ""
+    return f" ({', '.join(' minus '.join(sorted(factor.levels)) for factor in factors)})"
 
 
 def with_article(phrase: str) -> str:

@@ -27,6 +27,8 @@ def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[st
     if study.design and study.design.variables:
         rows += [(variable.name, _values(variable)) for variable in study.design.variables]
         rows.append(("columns", ", ".join(study.design.columns)))
+    if study.design and study.design.positive:
+        rows.append(("positive", f"means {study.design.positive}"))
     rows += [("grid", str(study.geometry)), *(("mesh", name) for name in mesh_names(study))]
     size = count(len(maps.domain), study.geometry.noun) if maps else "found during the run"
     rows.append(("analysed", size))

@@ -1,5 +1,6 @@
 """The participants table: joined by ID, it filters subjects and gives the design its values."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -106,9 +107,12 @@ class Participants:
 
     def texts(self, name: str, subjects: Sequence[str]) -> list[str]:
         """Levels that differ only in case, or in how a number is written, are spelt as one."""
-        first: dict[str | float, str] = {}
         cells = self._cells(name, subjects, self._text)
-        return [first.setdefault(_identity(cell), cell) for cell in cells]
+        counts = Counter(cells)
+        # The spelling orders a formula's levels, and so sets a sign: the commonest decides, and
+        # then the one in lower case, never the order of the rows.
+        usual = {_identity(cell): cell for cell in sorted(counts, key=lambda c: (counts[c], c))}
+        return [usual[_identity(cell)] for cell in cells]
 
     def numbers(self, name: str, subjects: Sequence[str]) -> list[float]:
         return self._cells(name, subjects, self.table.number)
