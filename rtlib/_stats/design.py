@@ -2,19 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtlib._errors import InputError, listing
+from rtlib._stats.models.sandwich import Clustering, Sandwich
 from rtlib._stats.result import Floats, Ints
 
 MIN_DF = 2
-# Blocks of this mean size, such as sites, can each be given a mean. Smaller ones are families.
+MIN_GROUP_DF = 0.5
+# Blocks of this mean size are taken for sites, and smaller ones for families.
 _LARGE_BLOCK = 5
-# Four blocks have 16 flips, so no p could reach 5%.
-_FEWEST_FLIPPED_BLOCKS = 5
+# Four clusters have 16 flips, so no p could reach 5%.
+_FEWEST_CLUSTERS = 5
+# Below these, docs/models.md measures too many false alarms even by relabelling.
+_SMALLEST_SOUND_GROUP = 5
+_FEWEST_SOUND_DF = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +29,15 @@ class Design:
 
     For paired data, pass each subject's difference to a one-sample design.
 
-    Every class method takes `covariates` (subjects × columns), which are centred, and `blocks`,
-    a label for each subject's site or family, which relabellings respect.
+    Every class method takes `covariates` (subjects × columns), which are centred, and these,
+    each with a label for every row:
+
+    - `families`: relatives may be alike in any way. The variance is then the CR2 sandwich, which
+      pools nothing, and a family's residuals flip together.
+    - `sites`: each site gets a mean in the model, and shuffles stay within it.
+    - `persons`: each row is a visit, and a person's visits are treated as a family is. Each person
+      gets an intercept if what is tested can be estimated within persons.
+    - `blocks`: families or sites, guessed from their size. Prefer to say which.
 
     Attributes
     ----------
@@ -38,7 +51,8 @@ class Design:
         Each subject's index into `levels`.
     equal_var : bool
         False if each group has a variance of its own.
-    blocks : integer array or None
+    families, sites, persons, blocks : integer array or None
+        Blocks are also in `families` or in `sites`, whichever they were taken for.
     n_conditions : int
 
     Examples
@@ -55,6 +69,9 @@ class Design:
     equal_var: bool = True
     blocks: Ints | None = None
     n_conditions: int = 1
+    families: Ints | None = None
+    sites: Ints | None = None
+    persons: Ints | None = None
 
     @classmethod
     def one_sample(
@@ -62,10 +79,14 @@ class Design:
         n_subjects: int,
         covariates: ArrayLike | None = None,
         *,
+        families: ArrayLike | None = None,
+        sites: ArrayLike | None = None,
+        persons: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
     ) -> "Design":
         """The mean, at the average of any covariates (subjects × columns)."""
-        return _built(np.ones(n_subjects), covariates, "mean", blocks)
+        ties = _Ties(families, sites, persons, blocks)
+        return _built(np.ones(n_subjects), covariates, "mean", ties)
 
     @classmethod
     def slope(
@@ -73,10 +94,14 @@ class Design:
         values: ArrayLike,
         covariates: ArrayLike | None = None,
         *,
+        families: ArrayLike | None = None,
+        sites: ArrayLike | None = None,
+        persons: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
     ) -> "Design":
         """The slope on `values`, with an intercept."""
-        return _built(_vector("values", values), covariates, "slope", blocks)
+        ties = _Ties(families, sites, persons, blocks)
+        return _built(_vector("values", values), covariates, "slope", ties)
 
     @classmethod
     def two_sample(
@@ -85,6 +110,9 @@ class Design:
         covariates: ArrayLike | None = None,
         *,
         equal_var: bool = True,
+        families: ArrayLike | None = None,
+        sites: ArrayLike | None = None,
+        persons: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
     ) -> "Design":
         """The first group minus the second: the pooled t or, without `equal_var`, Welch's."""
@@ -92,7 +120,8 @@ class Design:
             raise InputError("in_first must be true or false for each subject.")
         tested = _vector("in_first", in_first)
         groups = (True, False), (tested == 0).astype(np.intp)
-        return _built(tested, covariates, "groups", blocks, groups, equal_var)
+        ties = _Ties(families, sites, persons, blocks)
+        return _built(tested, covariates, "groups", ties, groups, equal_var)
 
     @classmethod
     def groups(
@@ -101,6 +130,9 @@ class Design:
         covariates: ArrayLike | None = None,
         *,
         equal_var: bool = True,
+        families: ArrayLike | None = None,
+        sites: ArrayLike | None = None,
+        persons: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
     ) -> "Design":
         """Any difference among three or more groups: the pooled F or, without `equal_var`,
@@ -112,7 +144,8 @@ class Design:
                 "For two, use Design.two_sample."
             )
         tested = np.eye(len(levels))[membership, 1:]
-        return _built(tested, covariates, "groups", blocks, (levels, membership), equal_var)
+        ties = _Ties(families, sites, persons, blocks)
+        return _built(tested, covariates, "groups", ties, (levels, membership), equal_var)
 
     @classmethod
     def linear(
@@ -121,6 +154,9 @@ class Design:
         covariates: ArrayLike | None = None,
         *,
         variance_groups: ArrayLike | None = None,
+        families: ArrayLike | None = None,
+        sites: ArrayLike | None = None,
+        persons: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
     ) -> "Design":
         """Any columns (subjects × columns), with an intercept: t for one and F for several.
@@ -131,11 +167,12 @@ class Design:
         if columns.ndim not in (1, 2) or not columns.size:
             raise InputError(f"tested must be subjects × columns, got shape {columns.shape}.")
         columns = columns.ravel() if columns.size == len(columns) else columns
+        ties = _Ties(families, sites, persons, blocks)
         if variance_groups is not None:
             groups = coded("variance_groups", variance_groups, len(columns))
             if len(groups[0]) > 1:
-                return _built(columns, covariates, "slope", blocks, groups, equal_var=False)
-        return _built(columns, covariates, "slope", blocks)
+                return _built(columns, covariates, "slope", ties, groups, equal_var=False)
+        return _built(columns, covariates, "slope", ties)
 
     @classmethod
     def repeated(
@@ -144,6 +181,9 @@ class Design:
         n_conditions: int,
         covariates: ArrayLike | None = None,
         *,
+        families: ArrayLike | None = None,
+        sites: ArrayLike | None = None,
+        persons: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
     ) -> "Design":
         """Any difference among three or more conditions within subjects, by Hotelling's F.
@@ -156,11 +196,54 @@ class Design:
                 "For two, pass each subject's difference to a one-sample design."
             )
         ones = np.ones(n_subjects)
-        return _built(ones, covariates, "repeated", blocks, n_conditions=n_conditions)
+        ties = _Ties(families, sites, persons, blocks)
+        return _built(ones, covariates, "repeated", ties, n_conditions=n_conditions)
 
     @property
     def n_subjects(self) -> int:
+        """The number of rows, which with `persons` are visits."""
         return len(self.tested)
+
+    @property
+    def n_people(self) -> int:
+        return self.n_subjects if self.persons is None else int(self.persons.max()) + 1
+
+    @property
+    def clusters(self) -> Ints | None:
+        """The sets of rows that are independent of one another, unless single rows are."""
+        return self.persons if self.families is None else self.families
+
+    @property
+    def blocks_taken_for(self) -> Literal["families", "sites"] | None:
+        if self.blocks is None:
+            return None
+        return "sites" if self.families is None else "families"
+
+    @property
+    def is_plain_mean(self) -> bool:
+        return self.kind == "mean" and self.clusters is None and not self.untested.size
+
+    @cached_property
+    def untested(self) -> Floats:
+        """The intercept if subjects are compared, the sites, and what covariates add."""
+        columns = np.column_stack([np.ones(self.n_subjects), self.covariates])
+        if self.sites is not None:
+            indicators = np.eye(self.sites.max() + 1)[self.sites, 1:]
+            columns = np.column_stack([columns[:, 0], indicators - indicators.mean(axis=0)])
+            for covariate in self.covariates.T:
+                if not dependent_columns(wider := np.column_stack([columns, covariate])):
+                    columns = wider
+        return columns if compares_subjects(self) else columns[:, 1:]
+
+    @cached_property
+    def person_intercepts(self) -> bool:
+        """Whether each person has an intercept, so that only changes within persons count."""
+        if self.persons is None or not compares_subjects(self):
+            return False
+        persons, q = Clustering(self.persons), self.df_numerator
+        return bool(
+            np.isfinite(Sandwich(Partition(self).basis, q, persons, persons).lengths[:q]).all()
+        )
 
     @property
     def df_numerator(self) -> int:
@@ -171,9 +254,9 @@ class Design:
 
     @property
     def df(self) -> int:
-        """Residual degrees of freedom. Unequal variances leave fewer, which the fit gives."""
-        intercepts = int(compares_subjects(self))
-        return self.n_subjects - intercepts - self.covariates.shape[1] - self.df_numerator
+        """Residual degrees of freedom. Unequal variances, clusters and missing values leave
+        fewer, which the fit gives."""
+        return self.n_subjects - self.untested.shape[1] - self.df_numerator
 
     @property
     def statistic(self) -> Literal["t", "F"]:
@@ -185,9 +268,54 @@ def compares_subjects(design: Design) -> bool:
     return design.kind not in ("mean", "repeated")
 
 
-def flips_signs(design: Design, mixed: bool) -> bool:
-    """Subjects can be shuffled only if they are compared, and share one variance."""
-    return mixed or not design.equal_var or not compares_subjects(design)
+def flips_signs(design: Design, weighted: bool) -> bool:
+    """Subjects can be shuffled only if they are compared, independent and of equal weight."""
+    unequal = weighted or not design.equal_var
+    return unequal or design.clusters is not None or not compares_subjects(design)
+
+
+def needs_calibration(design: Design, mixed: bool) -> bool:
+    """Whether z only approximates a normal deviate, too roughly for its far tail."""
+    if design.clusters is None or mixed:
+        return mixed or not design.equal_var
+    # The sandwich of equal families is the plain test of their means.
+    equal_sizes = np.ptp(np.bincount(design.clusters)) == 0
+    return compares_subjects(design) or bool(design.untested.size) or not equal_sizes
+
+
+def level_doubt(design: Design) -> str:
+    """Why no method's error rate is assured in this design, or nothing if there is no reason."""
+    if design.clusters is not None:
+        df = Sandwich(*clustered_columns(design)).df[0]
+        if df < _FEWEST_SOUND_DF - 1e-9:
+            return (
+                f"So few {_cluster_word(design)} carry the tested effect that it has {df:.1f} "
+                "degrees of freedom, and false alarms can exceed the stated rate."
+            )
+    elif not design.equal_var:
+        smallest = min(map(len, variance_groups(design)))
+        if smallest < _SMALLEST_SOUND_GROUP:
+            return (
+                f"A group of {smallest} has a variance of its own. With fewer than "
+                f"{_SMALLEST_SOUND_GROUP}, false alarms can exceed the stated rate."
+            )
+    return ""
+
+
+def clustered_columns(design: Design) -> tuple[Floats, int, Clustering, Clustering | None]:
+    """The first arguments of a `Sandwich`. Each of a subject's conditions is a row."""
+    assert design.clusters is not None
+    columns, k = Partition(design).basis, design.n_conditions
+    if design.kind == "repeated":
+        differences = np.linalg.qr(np.eye(k)[:, 1:] - 1 / k).Q
+        columns = np.asarray(np.kron(columns, differences), dtype=np.float64)
+    persons = design.persons if design.person_intercepts else None
+    intercepts = None if persons is None else Clustering(persons)
+    return columns, design.df_numerator, Clustering(np.repeat(design.clusters, k)), intercepts
+
+
+def _cluster_word(design: Design) -> str:
+    return "people" if design.families is None else "families"
 
 
 def members(labels: Ints | None, n_subjects: int) -> list[Ints]:
@@ -233,11 +361,20 @@ def _vector(name: str, values: ArrayLike) -> Floats:
     return vector
 
 
+class _Ties(NamedTuple):
+    """What ties rows together, as a label for each."""
+
+    families: ArrayLike | None
+    sites: ArrayLike | None
+    persons: ArrayLike | None
+    blocks: ArrayLike | None
+
+
 def _built(
     tested: Floats,
     covariates: ArrayLike | None,
     kind: str,
-    blocks: ArrayLike | None,
+    ties: _Ties,
     groups: tuple[tuple[Any, ...], Ints | None] = ((), None),
     equal_var: bool = True,
     n_conditions: int = 1,
@@ -249,45 +386,119 @@ def _built(
         raise InputError(f"covariates must have {n} rows, got shape {extra.shape}.")
     if not (np.isfinite(tested).all() and np.isfinite(extra).all()):
         raise InputError("The design holds NaN or infinite values.")
-    numbered = None if blocks is None else coded("blocks", blocks, n)[1]
-    design = _checked(Design(tested, extra, kind, *groups, bool(equal_var), numbered, n_conditions))
-    fitted_design(design, mixed=False)
-    return design
+    families, sites, persons, blocks = (
+        None if labels is None else coded(name, labels, n)[1]
+        for name, labels in ties._asdict().items()
+    )
+    design = Design(
+        tested,
+        extra,
+        kind,
+        *groups,
+        bool(equal_var),
+        blocks,
+        n_conditions,
+        families,
+        sites,
+        persons,
+    )
+    return _checked(_with_blocks_resolved(design))
 
 
-def _checked(design: Design) -> Design:
+def _with_blocks_resolved(design: Design) -> Design:
+    blocks = design.blocks
+    if blocks is None:
+        return design
+    if design.families is not None or design.sites is not None:
+        raise InputError("`blocks` stands for either `families` or `sites`: give only those.")
+    count = blocks.max() + 1
+    like_sites = len(blocks) >= _LARGE_BLOCK * count or count < _FEWEST_CLUSTERS
+    if compares_subjects(design) and like_sites:
+        return replace(design, sites=blocks)
+    return replace(design, families=blocks)
+
+
+def _checked(given: Design) -> Design:
     """The design with its covariates centred, if it can be fitted."""
-    n, extra = design.n_subjects, design.covariates
+    n, extra = given.n_subjects, given.covariates
+    design = replace(given, covariates=extra - extra.mean(axis=0)) if n else given
     if design.df < MIN_DF:
         needed = n - design.df + MIN_DF
-        raise InputError(f"Too few subjects: this design needs at least {needed}, got {n}.")
+        sites = "" if design.sites is None else " Each site takes one, for its mean."
+        raise InputError(f"Too few subjects: this design needs at least {needed}, got {n}.{sites}")
     tested = design.tested.reshape(n, -1) if compares_subjects(design) else extra[:, :0]
     names = [f"tested {k + 1}" for k in range(tested.shape[1])]
     names += [f"covariate {k + 1}" for k in range(extra.shape[1])]
     require_full_rank(np.column_stack([tested, extra, np.ones(n)]), [*names, "intercept"])
-    design = replace(design, covariates=extra - extra.mean(axis=0))
+    if design.sites is not None and tested.size:
+        _check_sites(design)
     if not design.equal_var:
-        free = 1 - np.square(Partition(design).basis).sum(axis=1)
-        for level, group in zip(design.levels, variance_groups(design), strict=True):
-            if len(group) < 2 or free[group].sum() < 0.5:
-                name = {True: "1", False: "2"}[level] if isinstance(level, bool) else repr(level)
-                raise InputError(
-                    f"Group {name} has too few subjects ({len(group)}) to estimate a variance of "
-                    "its own in this design."
-                )
+        _check_variance_groups(design)
+    if design.clusters is not None:
+        _check_clusters(design)
     return design
 
 
-def of_subjects(design: Design, rows: Ints, blocks: Ints | None) -> Design:
-    """The same model for these of its subjects, who may repeat, in these blocks."""
+def _check_sites(design: Design) -> None:
+    if dependent_columns(np.column_stack([design.tested, design.untested])):
+        taken = "" if design.blocks is None else "The blocks were taken for sites. "
+        raise InputError(
+            f"{taken}The sites leave nothing to relabel: "
+            + ("what is tested" if design.statistic == "t" else "some of what is tested")
+            + " differs only between sites, so it cannot be told from their means. To compare "
+            f"whole sites, give them as `families`, which takes {_FEWEST_CLUSTERS} or more."
+        )
+
+
+def _check_variance_groups(design: Design) -> None:
+    free = 1 - np.square(Partition(design).basis).sum(axis=1)
+    for level, group in zip(design.levels, variance_groups(design), strict=True):
+        if len(group) < 2 or free[group].sum() < MIN_GROUP_DF:
+            name = {True: "1", False: "2"}[level] if isinstance(level, bool) else repr(level)
+            raise InputError(
+                f"Group {name} has too few subjects ({len(group)}) to estimate a variance of "
+                "its own in this design."
+            )
+
+
+def _check_clusters(design: Design) -> None:
+    assert design.clusters is not None
+    word, count = _cluster_word(design), design.clusters.max() + 1
+    if design.persons is not None:
+        pairs = np.unique(np.column_stack([design.persons, design.clusters]), axis=0)
+        if len(pairs) > design.n_people:
+            raise InputError("All of a person's visits must be in one family.")
+    if count < _FEWEST_CLUSTERS:
+        given = word if design.blocks_taken_for != "families" else "blocks"
+        advice = " For independent subjects from several sites, give `sites` instead."
+        raise InputError(
+            f"The {given} leave too little to relabel: each has its signs flipped as a whole, "
+            f"which takes at least {_FEWEST_CLUSTERS} {given}, and there are {count}."
+            + advice
+            * (design.families is not None)
+        )
+    if not Sandwich(*clustered_columns(design)).estimable[0]:
+        raise InputError(
+            f"Too few {word} carry the tested effect to estimate its variance. Each group, and "
+            f"each change that is tested, needs at least two {word}, and an F test needs more."
+        )
+
+
+def of_subjects(design: Design, rows: Ints, copies: Ints) -> Design:
+    """The same model for these of its rows, which may repeat. A family or person counts anew
+    under each label in `copies`."""
     membership = None if design.membership is None else design.membership[rows]
     if membership is not None and len(np.unique(membership)) < len(design.levels):
         raise InputError("A group has no subjects.")
+    families, persons = (
+        None if labels is None else copies * design.n_subjects + labels[rows]
+        for labels in (design.families, design.persons)
+    )
     return _built(
         design.tested[rows],
         design.covariates[rows],
         design.kind,
-        blocks,
+        _Ties(families, None if design.sites is None else design.sites[rows], persons, None),
         (design.levels, membership),
         design.equal_var,
         design.n_conditions,
@@ -295,53 +506,11 @@ def of_subjects(design: Design, rows: Ints, blocks: Ints | None) -> Design:
 
 
 def has_large_blocks(design: Design) -> bool:
-    blocks = design.blocks
-    return blocks is not None and len(blocks) >= _LARGE_BLOCK * len(np.unique(blocks))
-
-
-def with_block_means(design: Design) -> Design:
-    """A comparison with covariates in place of its large blocks. Other designs stay as they are."""
-    if not (compares_subjects(design) and has_large_blocks(design)):
-        return design
-    n, extra = design.n_subjects, design.covariates
-    for block in members(design.blocks, n):
-        wider = np.column_stack([extra, np.isin(np.arange(n), block)])
-        if not dependent_columns(np.column_stack([np.ones(n), wider])):
-            extra = wider
-    return replace(design, covariates=extra - extra.mean(axis=0), blocks=None)
+    return design.blocks_taken_for == "sites"
 
 
 def fitted_design(design: Design, mixed: bool) -> Design:
-    """The design as it is fitted and relabelled, if its blocks allow that.
-
-    A flip cannot stay within a block as a shuffle does. So a comparison gives each large block
-    a mean, and flips single subjects. Any other block that is left flips as a whole.
-    """
-    if design.blocks is None:
-        return design
-    blocks, flips = members(design.blocks, design.n_subjects), flips_signs(design, mixed)
-    if flips and not (compares_subjects(design) and has_large_blocks(design)):
-        if len(blocks) < _FEWEST_FLIPPED_BLOCKS:
-            raise InputError(
-                "The blocks leave too little to relabel: this design flips the signs of a whole "
-                f"block at a time, which takes at least {_FEWEST_FLIPPED_BLOCKS} blocks, and "
-                f"there are {len(blocks)}. Independent subjects from several sites need no "
-                "blocks here: give the site as a covariate."
-            )
-        return design
-    within = np.concatenate([design.tested[block] - design.tested[block[0]] for block in blocks])
-    if dependent_columns(within.reshape(design.n_subjects, -1)):
-        raise InputError(
-            "The blocks leave nothing to relabel: "
-            + ("what is tested" if design.statistic == "t" else "some of what is tested")
-            + " differs only between blocks, never among the subjects of one."
-        )
-    if not flips:
-        return design
-    try:
-        return _checked(with_block_means(design))
-    except InputError as error:
-        raise InputError(f"Each block gets a mean of its own in this design. {error}") from None
+    return design
 
 
 class Partition:
@@ -349,10 +518,7 @@ class Partition:
     tested columns explain: `unique`, and orthonormal rows that span it, `directions`."""
 
     def __init__(self, design: Design) -> None:
-        columns = design.covariates
-        if compares_subjects(design):
-            columns = np.column_stack([np.ones(design.n_subjects), columns])
-        self.nuisance: Floats = np.linalg.qr(columns).Q
+        self.nuisance: Floats = np.linalg.qr(design.untested).Q
         self.unique = self.residuals(design.tested)
         if self.unique.ndim == 1:
             self.directions: Floats = (self.unique / np.linalg.norm(self.unique))[None]

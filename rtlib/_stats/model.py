@@ -1,7 +1,7 @@
 """The group model: the one place where it is fitted, relabelled and resampled."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,15 +9,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtlib._errors import InputError
-from rtlib._stats.design import Design, Partition, fitted_design, with_block_means
-from rtlib._stats.models.algebra import Estimates, chunks, doubles
+from rtlib._stats.design import Design, Partition, needs_calibration
+from rtlib._stats.models.algebra import Estimates, chunks
 from rtlib._stats.models.bootstrap import resample
-from rtlib._stats.models.pooled import PooledFEngine, PooledTEngine, pooled_fit
+from rtlib._stats.models.clustered import ClusteredEngine, clustered_fit
+from rtlib._stats.models.least_squares import WeightedFit
+from rtlib._stats.models.pooled import MeanWithHolesEngine, PooledFEngine, PooledTEngine, pooled_fit
 from rtlib._stats.models.repeated import RepeatedEngine, repeated_fit
-from rtlib._stats.models.unequal import UnequalEngine, standardised_residuals, unequal_fit
+from rtlib._stats.models.rows import (
+    Coverage,
+    WeightedRows,
+    coverage,
+    has_usable_variances,
+    null_squares,
+)
+from rtlib._stats.models.unequal import UnequalEngine, unequal_fit
 from rtlib._stats.relabel import Engine, sign_flips
-from rtlib._stats.result import Bools, Floats, Tail
+from rtlib._stats.result import Bools, Floats, Ints, Tail, require_choice
 from rtlib._stats.zscore import f_to_z, t_to_z
+
+NanPolicy = Literal["raise", "omit"]
 
 # A smaller F is rounding error.
 _SMALLEST_F = 1e-16
@@ -33,8 +44,9 @@ class GroupFit:
     ----------
     effect, t : array or None
         None for an F test.
-    df : int or array
-        Degrees of freedom, those of the denominator for F. With unequal variances, each voxel's.
+    df : number or array
+        Degrees of freedom, those of the denominator for F. Each voxel's where they differ, as with
+        unequal variances or missing values.
     varies : boolean array
         False where there is no variance to test against. There t, F and z are 0.
     statistic : {"t", "F"}
@@ -44,16 +56,26 @@ class GroupFit:
     between_variance : array or None
         The between-subject variance of a mixed model. With unequal variances it has a row for
         each group, in the order of the design's `levels`.
+    n : integer array
+        How many people have a value.
+    estimable : boolean array
+        False where too many values are missing to fit the design. There `varies` is false too.
+    precision : number, array or None
+        One over the effect's variance, were the rows independent with a variance of 1. That is n
+        for a mean, and n₁n₂ / (n₁ + n₂) for two groups. None for an F test.
     """
 
     effect: Floats | None
     t: Floats | None
-    df: int | Floats
+    df: float | Floats
     varies: Bools
     statistic: Literal["t", "F"] = "t"
     f: Floats | None = None
     df_numerator: int = 1
     between_variance: Floats | None = None
+    n: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
+    estimable: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    precision: float | Floats | None = None
 
     @cached_property
     def z(self) -> Floats:
@@ -70,8 +92,8 @@ class GroupModel:
     """Subjects' values under a design: what a method is given to fit and to relabel.
 
     `data` is subjects × elements, or subjects × conditions × elements, in single or double
-    precision, and may be mapped from disk. `variances`, of the same shape, are first-level
-    variances, and make the model mixed.
+    precision, and may be mapped from disk. NaN is a missing value, and has a weight of 0.
+    `variances`, of the same shape, are first-level variances, and make the model mixed.
     """
 
     data: np.ndarray
@@ -89,38 +111,77 @@ class GroupModel:
     @property
     def flips_own_values(self) -> bool:
         """Whether a relabelling only flips the signs of `data`, and the statistic is a plain t."""
-        plain = self.variances is None and not self.design.covariates.size
-        return plain and self.design.kind == "mean"
-
-    @cached_property
-    def _fitted_design(self) -> Design:
-        return fitted_design(self.design, self.variances is not None)
+        return self.variances is None and self.design.is_plain_mean
 
     @property
-    def _shares_variance(self) -> bool:
-        return self.variances is None and self.design.equal_var
+    def needs_calibration(self) -> bool:
+        return needs_calibration(self.design, self.variances is not None)
+
+    @cached_property
+    def has_holes(self) -> bool:
+        return any(np.isnan(row).any() for row in self.data)
+
+    @cached_property
+    def zero_filled(self) -> np.ndarray:
+        """`data` for sums over subjects, to which a hole adds nothing."""
+        if not self.has_holes:
+            return self.data
+        filled = np.array(self.data)
+        for row in filled:
+            row[np.isnan(row)] = 0
+        return filled
+
+    @property
+    def _is_pooled(self) -> bool:
+        """Whether all rows are independent and weigh the same."""
+        design = self.design
+        alike = design.equal_var and self.variances is None and not self.has_holes
+        return alike and design.clusters is None and design.kind != "repeated"
+
+    def _rows(self, varies: Bools) -> WeightedRows:
+        return WeightedRows(self.data, self.design, self.variances, varies, self.has_holes)
 
     @cached_property
     def fit(self) -> GroupFit:
-        design, found = self._fitted_design, self._estimates()
-        t, f = (found.values, None) if design.statistic == "t" else (None, found.values)
+        design, n_elements = self.design, self.data.shape[-1]
+        covered = coverage(self.data, design) if self.has_holes else None
+        found, between = self._estimates(covered)
+        n, estimable = np.full(n_elements, design.n_people), np.ones(n_elements, dtype=bool)
+        precision: float | Floats = float(np.square(Partition(design).unique).sum())
+        if covered is not None:
+            n, estimable, _, precision = covered
+        is_t = design.statistic == "t"
         return GroupFit(
             effect=found.effect,
-            t=t,
+            t=found.values if is_t else None,
             df=found.df,
             varies=found.varies,
             statistic=design.statistic,
-            f=f,
+            f=None if is_t else found.values,
             df_numerator=design.df_numerator,
-            between_variance=found.between_variance,
+            between_variance=between[0] if between is not None and design.equal_var else between,
+            n=n,
+            estimable=estimable if found.estimable is None else estimable & found.estimable,
+            precision=precision if is_t else None,
         )
 
-    def _estimates(self) -> Estimates:
-        if self.design.kind == "repeated":
-            return repeated_fit(self.data, self._fitted_design)
-        if self._shares_variance:
-            return pooled_fit(self.data, self._fitted_design)
-        return unequal_fit(self.data, self._fitted_design, self.variances)
+    def _estimates(self, covered: Coverage | None) -> tuple[Estimates, Floats | None]:
+        """The fit, and any τ² behind it."""
+        data, design = self.data, self.design
+        if self._is_pooled:
+            return pooled_fit(data, design), None
+        if covered is not None:
+            varies = covered.varies
+        elif design.kind == "repeated":
+            varies = np.ones(data.shape[-1], dtype=bool)
+        else:
+            varies = pooled_fit(data, design).varies
+        if self.variances is not None:
+            varies = varies & has_usable_variances(data, self.variances)
+        rows = self._rows(varies).weighted_for(Partition(design).basis)
+        if design.clusters is not None:
+            return clustered_fit(rows), rows.between
+        return (repeated_fit if design.kind == "repeated" else unequal_fit)(rows), rows.between
 
     def tested_tail(self, tail: Tail) -> Tail:
         """The tail in which this model's statistic is tested, when the user asks for `tail`."""
@@ -128,52 +189,60 @@ class GroupModel:
 
     def engine(self, count: int, seed: int) -> Engine:
         """The model's statistic under at most `count` relabellings."""
-        data, design = self.data, self._fitted_design
-        if design.kind == "repeated":
-            return RepeatedEngine(data, design, self.fit.varies, count, seed)
-        if self._shares_variance:
+        design = self.design
+        if self._is_pooled:
             pooled = PooledTEngine if design.statistic == "t" else PooledFEngine
-            return pooled(data, design, count, seed)
-        return UnequalEngine(data, design, self.variances, self.fit.varies, count, seed)
+            return pooled(self.data, design, count, seed)
+        fit = self.fit
+        if self.flips_own_values:
+            return MeanWithHolesEngine(self.zero_filled, design, fit.n, fit.varies, count, seed)
+        if design.clusters is not None:
+            return ClusteredEngine(self._rows(fit.varies), count, seed)
+        weighted = RepeatedEngine if design.kind == "repeated" else UnequalEngine
+        return weighted(self._rows(fit.varies), count, seed)
 
     def spread(self) -> Floats:
         """A measure of each element's variability that no relabelling changes."""
-        partition, squares = Partition(self._fitted_design), np.empty(self.data.shape[-1])
-        for chunk in chunks(len(squares), len(self.data), 100_000):
-            values = doubles(self.data, chunk)
-            maps = values[None] if values.ndim == 2 else values.swapaxes(0, 1) - values.mean(axis=1)
-            squares[chunk] = np.square(partition.residuals(maps)).sum(axis=(0, 1))
-        return squares
+        return null_squares(self.data, self.design)
 
     def residuals(self) -> Iterator[tuple[slice, Floats, Floats]]:
         """Runs of elements, with the full model's residuals and the subjects' weights there.
 
-        The residuals are widened to the variance of the errors, and free of large blocks' means.
-        Conditions lie side by side, as if they were further elements.
+        The residuals are widened to the variance of the errors. They keep any person's intercept,
+        and are 0 in a hole. Conditions lie side by side, as if they were further elements.
         """
-        design, flat = with_block_means(self.design), self.data.reshape(len(self.data), -1)
-        mixed = None
-        if self.variances is not None and self.fit.between_variance is not None:
-            mixed = self.variances, self.fit.between_variance, self.fit.varies
+        flat, between = self.data.reshape(len(self.data), -1), self.fit.between_variance
+        rows = replace(
+            self._rows(np.tile(self.fit.varies, self.design.n_conditions)),
+            data=flat,
+            between=None if between is None else np.atleast_2d(between),
+        )
+        basis = Partition(self.design).basis
         for chunk in chunks(flat.shape[1], len(flat), 1_000_000):
-            yield chunk, *standardised_residuals(flat, design, mixed, chunk)
+            values, weights = rows.at(chunk)
+            fit = WeightedFit(basis, weights)
+            yield chunk, fit.widened(fit.residuals(values - values[0])), fit.weights
 
     def null_cohorts(self, count: int, seed: int) -> Iterator["GroupModel"]:
         """At most `count` cohorts like this one, but with no effect.
 
         They are the full model's residuals with their signs flipped. Those hold nothing of the
-        real effect, and a flip, unlike a shuffle, leaves each group its own variance.
+        real effect, and a flip, unlike a shuffle, leaves each subject its own variance and holes.
+        Relatives and visits flip together, and so stay alike. The cohorts are symmetric and have
+        no ties but those of the design, so they cannot show what skew or an unnamed family does.
         """
         residuals = np.empty((len(self.data), self.data[0].size), self.data.dtype)
         for chunk, values, _ in self.residuals():
             residuals[:, chunk] = values
-        for signs in _telling_flips(with_block_means(self.design), count, seed):
+        if self.has_holes:
+            residuals[np.isnan(self.data).reshape(residuals.shape)] = np.nan
+        for signs in _telling_flips(self.design, count, seed):
             flipped = (residuals * signs[:, None]).reshape(self.data.shape)
             yield GroupModel(flipped, self.design, self.variances)
 
     def resampled(self, rng: np.random.Generator) -> "GroupModel":
         """Subjects drawn with replacement, within groups, until the design can be fitted."""
-        rows, design = resample(self.design, self.variances is not None, rng)
+        rows, design = resample(self.design, rng)
         variances = None if self.variances is None else self.variances[rows]
         return GroupModel(self.data[rows], design, variances)
 
@@ -188,9 +257,13 @@ def _telling_flips(design: Design, count: int, seed: int) -> np.ndarray:
 
 
 def checked_model(
-    data: ArrayLike, design: Design | None, variances: ArrayLike | None = None
+    data: ArrayLike,
+    design: Design | None,
+    variances: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
 ) -> GroupModel:
     """Check subjects' values against their design, by default one-sample."""
+    require_choice("nan_policy", nan_policy, ("raise", "omit"))
     values = _floats(data)
     if design is not None and design.kind == "repeated":
         if values.ndim != 3 or values.shape[1] != design.n_conditions or values.size == 0:
@@ -200,14 +273,17 @@ def checked_model(
             )
     elif values.ndim != 2 or values.size == 0:
         raise InputError(f"data must be subjects × voxels, got shape {values.shape}.")
-    if not all(np.isfinite(row).all() for row in values):
+    if nan_policy == "omit":
+        if any(np.isinf(row).any() for row in values):
+            raise InputError("data holds infinite values. Set them to NaN to leave them out.")
+    elif not all(np.isfinite(row).all() for row in values):
         raise InputError("data holds NaN or infinite values. Mask them out first.")
     design = design or Design.one_sample(len(values))
     if design.n_subjects != len(values):
         raise InputError(f"data has {len(values)} subjects, the design {design.n_subjects}.")
     if variances is None:
         return GroupModel(values, design)
-    return GroupModel(values, design, _checked_variances(_floats(variances), values.shape))
+    return GroupModel(values, design, _checked_variances(_floats(variances), values))
 
 
 def _floats(values: ArrayLike) -> np.ndarray:
@@ -215,16 +291,19 @@ def _floats(values: ArrayLike) -> np.ndarray:
     return array if array.dtype == np.float32 else np.asarray(array, dtype=np.float64)
 
 
-def _checked_variances(variances: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    if variances.shape != shape:
-        raise InputError(f"variances must have the shape of data, {shape}, got {variances.shape}.")
-    for number, row in enumerate(variances, 1):
+def _checked_variances(variances: np.ndarray, data: np.ndarray) -> np.ndarray:
+    if variances.shape != data.shape:
+        raise InputError(
+            f"variances must have the shape of data, {data.shape}, got {variances.shape}."
+        )
+    for number, (given, values) in enumerate(zip(variances, data, strict=True), 1):
+        row = given[~np.isnan(values)]
         if not np.isfinite(row).all():
             raise InputError(
                 f"The variances of subject number {number} hold NaN or infinite values. "
                 "Mask them out first."
             )
-        if row.min() < 0:
+        if row.min(initial=0) < 0:
             raise InputError(
                 f"The variances of subject number {number} hold negative values, down to "
                 f"{row.min():.3g}. A variance cannot be negative: is this another kind of map?"
@@ -233,7 +312,11 @@ def _checked_variances(variances: np.ndarray, shape: tuple[int, ...]) -> np.ndar
 
 
 def group_fit(
-    data: ArrayLike, design: Design | None = None, *, variances: ArrayLike | None = None
+    data: ArrayLike,
+    design: Design | None = None,
+    *,
+    variances: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
 ) -> GroupFit:
     """Fit the group model at every voxel.
 
@@ -246,6 +329,8 @@ def group_fit(
     variances : array_like, subjects × voxels, optional
         The first-level variances of `data`, for mixed effects as in FSL's FLAME1. A voxel where
         only some subjects have a variance of 0 is not tested.
+    nan_policy : {"raise", "omit"}
+        With "omit", each voxel is fitted on the subjects who have a value there.
 
     Returns
     -------
@@ -258,4 +343,4 @@ def group_fit(
     >>> group_fit([[1.0], [2.0], [3.0]], variances=[[0.25]] * 3).between_variance.round(3)
     array([0.75])
     """
-    return checked_model(data, design, variances).fit
+    return checked_model(data, design, variances, nan_policy).fit

@@ -1,6 +1,6 @@
 """Seeded relabellings of a design, and the engine that evaluates them in blocks.
 
-Subjects who share a variance are compared by shuffling them. Every other design flips signs.
+Independent subjects of equal weight are compared by shuffling them. Every other design flips signs.
 Both act on the residuals of the untested columns, which is the Freedman-Lane scheme.
 """
 
@@ -40,16 +40,17 @@ class Relabellings:
     exhaustive: bool
 
 
-def relabellings(design: Design, count: int, seed: int, mixed: bool = False) -> Relabellings:
+def relabellings(design: Design, count: int, seed: int, weighted: bool = False) -> Relabellings:
     """Every relabelling if there are at most `count`, else the observed one and random ones."""
     if count < 1:
         raise InputError(f"The number of permutations must be positive, got {count!r}.")
-    return (sign_flips if flips_signs(design, mixed) else _shuffles)(design, count, seed)
+    return (sign_flips if flips_signs(design, weighted) else _shuffles)(design, count, seed)
 
 
 def sign_flips(design: Design, count: int, seed: int) -> Relabellings:
-    """The subjects of a block share a sign."""
-    n = design.n_subjects if design.blocks is None else int(design.blocks.max()) + 1
+    """The rows of a family, or of a person, share a sign."""
+    clusters = design.clusters
+    n = design.n_subjects if clusters is None else int(clusters.max()) + 1
     exhaustive = 2**n <= count
     if exhaustive:
         flipped = (np.arange(2**n)[:, None] >> np.arange(n)) & 1
@@ -57,23 +58,21 @@ def sign_flips(design: Design, count: int, seed: int) -> Relabellings:
         flipped = np.random.default_rng(seed).integers(2, size=(count, n), dtype=np.int8)
         flipped[0] = 0
     signs = (1 - 2 * flipped).astype(np.int8)
-    return Relabellings(
-        signs if design.blocks is None else signs[:, design.blocks], True, exhaustive
-    )
+    return Relabellings(signs if clusters is None else signs[:, clusters], True, exhaustive)
 
 
 def _shuffles(design: Design, count: int, seed: int) -> Relabellings:
-    """The subjects of a block change places only with one another."""
-    blocks, roles = members(design.blocks, design.n_subjects), _roles(design)
-    exhaustive = math.prod(_count_orders(roles[block]) for block in blocks) <= count
+    """The subjects of a site change places only with one another."""
+    sites, roles = members(design.sites, design.n_subjects), _roles(design)
+    exhaustive = math.prod(_count_orders(roles[site]) for site in sites) <= count
     if exhaustive:
-        each = product(*(block[_all_orders(roles[block])] for block in blocks))
+        each = product(*(site[_all_orders(roles[site])] for site in sites))
         orders = np.array([np.concatenate(parts) for parts in each], dtype=np.int32)
-        return Relabellings(orders[:, np.argsort(np.concatenate(blocks))], False, True)
+        return Relabellings(orders[:, np.argsort(np.concatenate(sites))], False, True)
     rng = np.random.default_rng(seed)
     orders = np.tile(np.arange(design.n_subjects, dtype=np.int32), (count, 1))
-    for block in blocks:
-        orders[1:, block] = rng.permuted(orders[1:, block], axis=1)
+    for site in sites:
+        orders[1:, site] = rng.permuted(orders[1:, site], axis=1)
     return Relabellings(orders, False, False)
 
 
@@ -153,12 +152,15 @@ class Engine(ABC):
         """The most extreme score of every relabelled map."""
         return self.null_distribution(lambda maps: toward_tail(maps, tail).max(axis=1), threads)
 
+    def blocks(self, rows: np.ndarray) -> list[np.ndarray]:
+        """These relabellings, as many at a time as `scores` should be given."""
+        return [rows[start : start + self._block] for start in range(0, len(rows), self._block)]
+
     def _moved(self, column: Floats, rows: np.ndarray) -> Floats:
         return column * rows if self.relabellings.flips else column[rows]
 
     def _by_blocks(self, work: Callable[[np.ndarray], Floats], threads: int) -> Floats:
-        rows = self.relabellings.rows
-        blocks = [rows[start : start + self._block] for start in range(0, len(rows), self._block)]
+        blocks = self.blocks(self.relabellings.rows)
         return np.concatenate(in_parallel(work, blocks, len(blocks), threads, "Permutations"))
 
 

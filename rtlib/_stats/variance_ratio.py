@@ -45,7 +45,8 @@ def variance_ratio(model: GroupModel, groups: ArrayLike | None = None) -> Varian
     levels, membership = design.levels, design.membership
     if groups is not None:
         levels, membership = coded("groups", groups, design.n_subjects)
-    if membership is None or not design.equal_var or not model.fit.varies.any():
+    pools = design.equal_var and design.clusters is None
+    if membership is None or not pools or not model.fit.varies.any():
         return None
     log_variances = _log_variances(model)
     # A subject whom the design fits exactly says nothing about variance.
@@ -70,9 +71,13 @@ def variance_ratio(model: GroupModel, groups: ArrayLike | None = None) -> Varian
 
 def _log_variances(model: GroupModel) -> Floats:
     """Each subject's, up to a constant. In a mean of logarithms an element's scale cancels."""
-    total = np.zeros(model.design.n_subjects)
+    total, counts = np.zeros((2, model.design.n_subjects))
     for chunk, residuals, weights in model.residuals():
-        squares = (weights * np.square(residuals))[:, model.fit.varies[chunk]]
-        shares = squares / np.maximum(squares.mean(axis=0), np.finfo(np.float64).tiny)
-        total += np.log(np.maximum(shares, _SMALLEST_SHARE)).sum(axis=1)
-    return total / model.fit.varies.sum()
+        varies = model.fit.varies[chunk]
+        present = np.broadcast_to(weights > 0, residuals.shape)[:, varies]
+        squares = (weights * np.square(residuals))[:, varies]
+        means = squares.sum(axis=0) / present.sum(axis=0)
+        shares = squares / np.maximum(means, np.finfo(np.float64).tiny)
+        total += np.log(np.maximum(shares, _SMALLEST_SHARE)).sum(axis=1, where=present)
+        counts += present.sum(axis=1)
+    return np.where(counts, total / np.maximum(counts, 1), -np.inf)

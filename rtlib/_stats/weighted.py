@@ -11,6 +11,7 @@ from scipy import special
 
 from rtlib._stats.model import GroupModel
 from rtlib._stats.models.algebra import chunks
+from rtlib._stats.models.quick_z import allow_for_holes
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.relabel import Engine, Relabellings
 from rtlib._stats.result import Bools, Floats
@@ -39,7 +40,8 @@ class WeightedMean(Engine):
     def __init__(self, model: GroupModel, neighbours: Neighbours, used: Relabellings) -> None:
         from threadpoolctl import threadpool_limits
 
-        data, varies, df = model.data, model.fit.varies, model.design.df
+        data, varies, df = model.zero_filled, model.fit.varies, model.design.df
+        self._counts = np.where(varies, model.fit.n, len(data))
         super().__init__(model.design, used, data.shape[1])
         lengths = np.where(varies, _root_squares(data, np.ones(len(data))), np.inf)
         self._unit = np.empty(data.shape, dtype=np.float32)
@@ -48,11 +50,19 @@ class WeightedMean(Engine):
             for chunk in chunks(data.shape[1], len(data), _CHUNK_VALUES):
                 self._unit[:, chunk] = scaled = data[:, chunk] / lengths[chunk]
                 products += scaled @ scaled.T
+            if model.has_holes:
+                # A map is no quieter for having holes.
+                sizes = np.array([np.count_nonzero(varies & ~np.isnan(row)) for row in model.data])
+                shares = np.maximum(sizes, 1) / max(varies.sum(), 1)
+                products /= np.sqrt(np.outer(shares, shares))
             self.weights = _subject_weights(products)
 
         spread = np.where(varies, _root_squares(data, self.weights), 0)
         self.steps = _smoothing_steps(self._unit, df, neighbours, varies)
-        smoothed = np.where(varies, _smoothed(spread, varies, neighbours, self.steps), np.inf)
+        # Fewer subjects have a smaller sum of squares, which must not spread to the neighbours.
+        covered = np.sqrt(self._counts / len(data))
+        smoothed = covered * _smoothed(spread / covered, varies, neighbours, self.steps)
+        smoothed = np.where(varies, smoothed, np.inf)
         self._factor = (np.where(varies, lengths, 0) / smoothed).astype(np.float32)
         self._scales = np.quantile(
             (spread / smoothed)[varies] if varies.any() else 1, _SCALE_QUANTILES
@@ -62,13 +72,15 @@ class WeightedMean(Engine):
         self._count = max(float(variances.sum() ** 2 / np.square(variances).sum()), 2.0)
 
         total = sum(weight * values for weight, values in zip(self.weights, data, strict=True))
-        r = total / np.where(varies, spread, np.inf) / math.sqrt(len(data))
-        self.z = t_to_z(r * np.sqrt(df / np.maximum(1 - r * r, 1e-15)), df)
+        r = total / np.where(varies, spread, np.inf) / np.sqrt(self._counts)
+        dfs = self._counts - 1
+        self.z = t_to_z(r * np.sqrt(dfs / np.maximum(1 - r * r, 1e-15)), dfs)
 
     def scores(self, rows: np.ndarray) -> np.ndarray:
         columns = np.concatenate([rows * self.weights, rows / math.sqrt(len(self.weights))])
         both = (columns.astype(np.float32) @ self._unit).reshape(2, len(rows), -1)
         both[0] *= self._factor
+        allow_for_holes(both[1], self._counts, len(self.weights))
         return both
 
     def cuts(self, p: Floats) -> Floats:

@@ -5,22 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtlib._stats.result import Bools, Floats
+from rtlib._stats.result import Bools, Floats, Ints
 
 # A residual sum of squares this far below the total is rounding error.
 NO_VARIANCE = 1e-12
 _CACHED_VALUES = 32_768
 _FEWEST_ELEMENTS = 128
 
+Elements = slice | Ints
+
 
 class Estimates(NamedTuple):
-    """A fit. `values` are t or F, and 0 where `varies` is false."""
+    """A fit. `values` are t or F, and 0 where `varies` is false. `estimable` is for a model
+    that asks more of the rows that are present than least squares does."""
 
     values: Floats
-    df: int | Floats
+    df: float | Floats
     varies: Bools
     effect: Floats | None = None
-    between_variance: Floats | None = None
+    estimable: Bools | None = None
 
 
 def chunks(n_elements: int, depth: int, values: int = _CACHED_VALUES) -> Iterator[slice]:
@@ -29,9 +32,10 @@ def chunks(n_elements: int, depth: int, values: int = _CACHED_VALUES) -> Iterato
     return (slice(start, start + step) for start in range(0, n_elements, step))
 
 
-def doubles(data: np.ndarray, chunk: slice) -> Floats:
+def doubles(data: np.ndarray, elements: Elements) -> Floats:
     """Some elements in double precision. This may be a view, so do not write to it."""
-    return np.asarray(data[..., chunk], dtype=np.float64)
+    part = data[..., elements] if isinstance(elements, slice) else data.take(elements, -1)
+    return np.asarray(part, dtype=np.float64)
 
 
 def dot(first: Floats, second: Floats) -> Floats:

@@ -3,43 +3,35 @@
 import numpy as np
 
 from rtlib._errors import InputError
-from rtlib._stats.design import (
-    Design,
-    fitted_design,
-    has_large_blocks,
-    members,
-    of_subjects,
-    variance_groups,
-)
+from rtlib._stats.design import Design, members, of_subjects, variance_groups
 from rtlib._stats.result import Ints
 
 _ATTEMPTS = 1000
 
 
-def resample(design: Design, mixed: bool, rng: np.random.Generator) -> tuple[Ints, Design]:
-    """Subjects drawn with replacement until the design can be fitted, and their design."""
+def resample(design: Design, rng: np.random.Generator) -> tuple[Ints, Design]:
+    """Rows drawn with replacement until the design can be fitted, and their design."""
     for _ in range(_ATTEMPTS):
-        rows, blocks = _draw(design, rng)
+        rows, copies = _draw(design, rng)
         try:
-            drawn = of_subjects(design, rows, blocks)
-            fitted = fitted_design(drawn, mixed)
+            drawn = of_subjects(design, rows, copies)
         except InputError:
             continue
         varied = all(len(np.unique(rows[group])) > 1 for group in variance_groups(drawn))
-        if varied and len(np.unique(rows)) > fitted.n_subjects - fitted.df:
+        if varied and len(np.unique(rows)) > drawn.n_subjects - drawn.df:
             return rows, drawn
     raise InputError("There are too few subjects to bootstrap this design. Set `audit: false`.")
 
 
-def _draw(design: Design, rng: np.random.Generator) -> tuple[Ints, Ints | None]:
-    """Rows and their blocks. Small blocks are drawn whole, else subjects within group and block."""
-    n, blocks = design.n_subjects, design.blocks
-    if blocks is not None and not has_large_blocks(design):
-        families = members(blocks, n)
-        drawn = [families[k] for k in rng.integers(len(families), size=len(families))]
+def _draw(design: Design, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Rows, and the draw that gave each. Clusters come whole, else subjects by group and site."""
+    n = design.n_subjects
+    if design.clusters is not None:
+        clusters = members(design.clusters, n)
+        drawn = [clusters[k] for k in rng.integers(len(clusters), size=len(clusters))]
         return np.concatenate(drawn), np.repeat(np.arange(len(drawn)), list(map(len, drawn)))
     strata = np.zeros(n, np.intp) if design.membership is None else -design.membership
-    if blocks is not None:
-        strata = strata * n + blocks
+    if design.sites is not None:
+        strata = strata * n + design.sites
     rows = np.concatenate([rng.choice(group, len(group)) for group in members(strata, n)])
-    return rows, None if blocks is None else blocks[rows]
+    return rows, np.arange(n)

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from rtlib._stats.design import Design, Partition, compares_subjects
+from rtlib._stats.design import Design, Partition, compares_subjects, members
 from rtlib._stats.models.algebra import NO_VARIANCE, Estimates, chunks, doubles
-from rtlib._stats.models.quick_z import chi, chi_table, ratio_of_share
+from rtlib._stats.models.quick_z import allow_for_holes, chi, chi_table, ratio_of_share
 from rtlib._stats.relabel import Engine, relabellings
-from rtlib._stats.result import Floats, Ints, Tail, toward_tail
+from rtlib._stats.result import Bools, Floats, Ints, Tail, toward_tail
 
 _CHUNK_VALUES = 4_000_000
 
@@ -56,8 +56,9 @@ class _PooledEngine(Engine):
             # A voxel with no variance has no t: zeros keep it out of every maximum.
             varies = (np.ptp(values, axis=0) > 0) & (length > 0)
             self._lengths[chunk] = np.where(varies, length, np.inf)
-        # Shuffled residuals stay orthogonal to the intercept, the first nuisance column.
-        self._covariates = nuisance.T[0 if self.relabellings.flips else 1 :]
+        # Shuffled residuals stay orthogonal to the intercept and the sites, which come first.
+        unmoved = len(members(design.sites, len(data)))
+        self._covariates = nuisance.T[0 if self.relabellings.flips else unmoved :]
 
     def null_distribution(self, summarise: Callable[[Floats], Floats], threads: int) -> Floats:
         # Before the threads start, or each might make a copy of its own.
@@ -131,6 +132,28 @@ class PooledTEngine(_PooledEngine):
             return np.max([toward_tail(r, tail).max(axis=1) for r in exact], axis=0)
 
         return self._by_blocks(maxima, threads)
+
+
+class MeanWithHolesEngine(PooledTEngine):
+    """The plain mean of data with 0 in the holes, where `counts` subjects are present.
+
+    No flip moves a hole, so the test stays exact.
+    """
+
+    def __init__(
+        self, data: np.ndarray, design: Design, counts: Ints, varies: Bools, count: int, seed: int
+    ) -> None:
+        super().__init__(data, design, count, seed)
+        self._lengths[~varies] = np.inf
+        self._counts = np.where(varies, counts, len(data))
+
+    def scores(self, rows: np.ndarray) -> Floats:
+        r = super().scores(rows)
+        allow_for_holes(r, self._counts, len(self._data))
+        return r
+
+    def null_maxima(self, tail: Tail, threads: int) -> Floats:
+        return Engine.null_maxima(self, tail, threads)
 
 
 class PooledFEngine(_PooledEngine):

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rtlib._stats.result import Floats
+from rtlib._stats.result import Floats, Ints
 from rtlib._stats.zscore import f_to_z
 
 _STEPS_PER_UNIT = 256
@@ -41,6 +41,29 @@ class ChiTable:
 
 # The audit builds hundreds of engines for one design.
 chi_table = lru_cache(maxsize=8)(ChiTable)
+
+
+def quick_f_to_z(f: Floats, q: int, df: float | Floats, usual_df: float) -> Floats:
+    """Exact at `usual_df`, and close at any other."""
+    return chi_table(q, usual_df).z(chi(np.maximum(f, 0) * (q / df), q, df))
+
+
+def equivalent_t(t: Floats, df: Floats, usual_df: float) -> Floats:
+    """The t with `usual_df` that has the same chi, and so nearly the same p."""
+    logs = np.log1p(t * t / df) * ((df - 0.5) / (usual_df - 0.5))
+    return np.copysign(np.sqrt(usual_df * np.expm1(np.minimum(logs, 100))), t)
+
+
+def allow_for_holes(r: np.ndarray, counts: Ints, n: int) -> None:
+    """`equivalent_t` for a mean's correlations, maps × elements, in place.
+
+    They were computed for `n` subjects with 0 in the holes, and `counts` of them are present.
+    """
+    partial = np.flatnonzero(counts < n)
+    found, present = r.take(partial, axis=1), counts[partial].astype(r.dtype)
+    explained = np.minimum(found * found * (n / present), 1 - np.finfo(r.dtype).eps)
+    logs = np.log1p(-explained) * ((present - 1.5) / (n - 1.5))
+    r[:, partial] = np.copysign(np.sqrt(-np.expm1(logs)), found)
 
 
 def ratio_of_share(explained: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtlib._stats.models.algebra import dot, outer_products, pivots
+from rtlib._stats.models.least_squares import WeightedFit
 from rtlib._stats.result import Floats, Ints
 
 # In the log of the variance, where the likelihood's features are about 1 wide.
@@ -20,6 +21,7 @@ class _Group:
     """Subjects who share τ². It is measured by the log of (`lowest` + τ²) / `lowest`.
 
     `excess` is each variance less the `lowest`, and `others` holds the other groups' `sums`.
+    `missing` is 1 where a variance is infinite, or None if none is.
     """
 
     columns: Floats
@@ -27,13 +29,16 @@ class _Group:
     residuals: Floats
     lowest: Floats
     excess: Floats
+    missing: Floats | None
     others: Floats | None = None
 
     @classmethod
     def of(cls, columns: Floats, residuals: Floats, variances: Floats) -> "_Group":
         lowest = variances.min(axis=0)
         products = outer_products(columns).reshape(-1, len(columns))
-        return cls(columns, products, residuals, lowest, variances - lowest)
+        infinite = np.isinf(variances)
+        missing = infinite.astype(np.float64) if infinite.any() else None
+        return cls(columns, products, residuals, lowest, variances - lowest, missing)
 
     def at(self, elements: Ints | slice) -> "_Group":
         def part(values: Floats) -> Floats:
@@ -42,8 +47,8 @@ class _Group:
             )
 
         arrays = part(self.residuals), part(self.lowest), part(self.excess)
-        others = None if self.others is None else part(self.others)
-        return _Group(self.columns, self.products, *arrays, others)
+        missing, others = (one if one is None else part(one) for one in (self.missing, self.others))
+        return _Group(self.columns, self.products, *arrays, missing, others)
 
     def sums(self, log_ratio: Floats | float) -> tuple[Floats, Floats]:
         """[X y]'W[X y] on and above its diagonal, and the log determinant of W⁻¹."""
@@ -51,9 +56,11 @@ class _Group:
         weights = self.excess + total
         np.divide(total, weights, out=weights)
         n, p = self.columns.shape
-        log_determinant = n * np.log(total)
+        factors = weights if self.missing is None else weights + self.missing
+        count = n if self.missing is None else n - self.missing.sum(axis=0)
+        log_determinant = count * np.log(total)
         for start in range(0, n, _FACTORS):
-            log_determinant -= np.log(weights[start : start + _FACTORS].prod(axis=0))
+            log_determinant -= np.log(factors[start : start + _FACTORS].prod(axis=0))
         sums = np.zeros((p + 1, p + 1, len(total)))
         sums[:p, :p] = (self.products @ weights).reshape(p, p, len(total))
         weights *= self.residuals
@@ -71,7 +78,8 @@ class _Group:
 def between_variances(
     values: Floats, variances: Floats, basis: Floats, groups: list[Ints], cycles: int = 6
 ) -> Floats:
-    """τ² for each group and element. `basis` is orthonormal, and `variances` are positive.
+    """τ² for each group and element. `basis` is orthonormal, and `variances` are positive, or
+    infinite for a missing value.
 
     Groups that share a column are fitted in turns, `cycles` times.
     """
@@ -81,13 +89,14 @@ def between_variances(
     if sum(span.shape[1] for span in spans) == basis.shape[1]:
         alone = zip(groups, spans, strict=True)
         return np.array([_alone(values[group], variances[group], span) for group, span in alone])
-    residuals = values - basis @ (basis.T @ values)
+    residuals, _, penalty = _unweighted(values, variances, basis)
     parts = [_Group.of(basis[group], residuals[group], variances[group]) for group in groups]
     found = [np.log1p(np.square(part.residuals).mean(axis=0) / part.lowest) for part in parts]
     generous = 10 * dot(residuals, residuals)
     for _ in range(cycles):
         for index, part in enumerate(parts):
             others = [parts[k].sums(found[k])[0] for k in range(len(parts)) if k != index]
+            others += [] if penalty is None else [penalty]
             found[index] = _minimise(replace(part, others=np.sum(others, axis=0)), generous)
     return np.expm1(found) * [part.lowest for part in parts]
 
@@ -97,11 +106,26 @@ def _span(columns: Floats) -> Floats:
     return vectors[:, singular > 1e-9]
 
 
+def _unweighted(
+    values: Floats, variances: Floats, basis: Floats
+) -> tuple[Floats, Floats | int, Floats | None]:
+    """Residuals, their df, and a term for the `sums` that stands in for any lost columns."""
+    present, p = np.isfinite(variances), basis.shape[1]
+    if present.all():
+        return values - basis @ (basis.T @ values), len(basis) - p, None
+    fit = WeightedFit(basis, present.astype(np.float64))
+    penalty = np.zeros((p + 1, p + 1, values.shape[1]))
+    penalty[range(p), range(p)] = fit.lost / variances.min(axis=0)
+    return fit.residuals(values), fit.group_dfs[0], penalty
+
+
 def _alone(values: Floats, variances: Floats, basis: Floats) -> Floats:
-    group = _Group.of(basis, values - basis @ (basis.T @ values), variances)
+    residuals, df, penalty = _unweighted(values, variances, basis)
+    group = replace(_Group.of(basis, residuals, variances), others=penalty)
     # The likelihood falls wherever RSS / (smallest v + τ²)² < df / (largest v + τ²).
-    half = dot(group.residuals, group.residuals) / (len(basis) - basis.shape[1]) / 2
-    bound = half + np.sqrt(half * (half + 2 * group.excess.max(axis=0)))
+    half = dot(residuals, residuals) / df / 2
+    widest = group.excess.max(axis=0, where=np.isfinite(variances), initial=0)
+    bound = half + np.sqrt(half * (half + 2 * widest))
     return group.lowest * np.expm1(_minimise(group, bound))
 
 

@@ -1,52 +1,19 @@
-"""Subjects who differ in variance: Welch's test for groups, mixed effects, or both.
+"""Subjects who differ in weight: Welch's test for groups, mixed effects and missing values.
 
-Each is a Wald test of a least-squares estimate, which mixed effects weight by 1 / (v + τ²). With
-several variance groups, the degrees of freedom are Welch and Satterthwaite's, in the form that
-Johansen (1980) gave them for any number of tested columns.
+Each is a Wald test of a weighted least-squares estimate. With several variance groups, the degrees
+of freedom are Welch and Satterthwaite's, in the form that Johansen (1980) gave them for any number
+of tested columns.
 """
 
 import numpy as np
 
-from rtlib._stats.design import Design, Partition, compares_subjects, variance_groups
-from rtlib._stats.models.algebra import (
-    NO_VARIANCE,
-    Estimates,
-    chunks,
-    dot,
-    doubles,
-    inverse,
-    outer_products,
-    times,
-)
-from rtlib._stats.models.pooled import pooled_fit
-from rtlib._stats.models.quick_z import chi, chi_table
-from rtlib._stats.models.reml import between_variances
+from rtlib._stats.design import Partition, compares_subjects, variance_groups
+from rtlib._stats.models.algebra import NO_VARIANCE, Estimates, chunks, dot, inverse, times
+from rtlib._stats.models.least_squares import WeightedFit
+from rtlib._stats.models.quick_z import chi, equivalent_t, quick_f_to_z
+from rtlib._stats.models.rows import FIT_VALUES, WeightedRows
 from rtlib._stats.relabel import Engine, relabellings
-from rtlib._stats.result import Bools, Floats, Ints
-
-# A first-level variance this far below another subject's counts as 0.
-_WIDEST_RANGE = 1e-10
-_FIT_VALUES = 100_000
-
-
-class WeightedFit:
-    """Least squares on the columns of `basis`, with weights for each subject and element."""
-
-    def __init__(self, basis: Floats, groups: list[Ints], weights: Floats | None) -> None:
-        self.basis, self.groups = basis, groups
-        self.weights = np.ones((len(basis), 1)) if weights is None else weights
-        self.grams = [outer_products(basis[group]) @ self.weights[group] for group in groups]
-        self.covariance = inverse(np.sum(self.grams, axis=0))
-
-    def coefficients(self, values: Floats) -> Floats:
-        sums = self.basis.T @ (self.weights * values)
-        return np.einsum("ij...,j...->i...", self.covariance, sums)
-
-    def widened(self, residuals: Floats) -> Floats:
-        """Residuals scaled back to the variance of the errors, which fitting shrinks."""
-        spans = np.tensordot(outer_products(self.basis), self.covariance, ((0, 1),) * 2)
-        free = 1 - self.weights * spans
-        return residuals / np.sqrt(np.where(free > 1e-9, free, np.inf))
+from rtlib._stats.result import Floats
 
 
 class _Wald:
@@ -59,10 +26,7 @@ class _Wald:
             np.einsum("ikv,jkv->ijv", np.einsum("ijv,jkv->ikv", tested, gram), tested)[:, :, None]
             for gram in fit.grams
         ]
-        self.group_dfs = [
-            len(group) - (fit.covariance * gram).sum(axis=(0, 1))
-            for group, gram in zip(fit.groups, fit.grams, strict=True)
-        ]
+        self.group_dfs = fit.group_dfs
 
     def test(self, coefficients: Floats, scales: list[Floats]) -> tuple[Floats, Floats]:
         """t or F, and its df, for coefficients × maps × elements.
@@ -95,40 +59,20 @@ def _squared_share(precision: Floats, part: Floats) -> Floats:
     return (np.square(np.trace(share)) + np.einsum("ij...,ji...->...", share, share)) / 2
 
 
-def _chunk_of(
-    data: np.ndarray, variances: np.ndarray, varies: Bools, chunk: slice
-) -> tuple[Floats, Floats]:
-    """Values and positive first-level variances, with harmless ones where there is no test."""
-    values = np.where(varies[chunk], doubles(data, chunk), 0)
-    least = values.var(axis=0) * (_WIDEST_RANGE / 10)
-    return values, np.where(varies[chunk], np.maximum(variances[:, chunk], least), 1)
-
-
-def _mixed_weights(variances: Floats, between: Floats, design: Design) -> Floats:
-    return 1 / (variances + (between if design.equal_var else between[design.membership]))
-
-
-def unequal_fit(data: np.ndarray, design: Design, variances: np.ndarray | None) -> Estimates:
+def unequal_fit(rows: WeightedRows) -> Estimates:
+    design, varies = rows.design, rows.varies.copy()
     partition, groups = Partition(design), variance_groups(design)
-    basis, varies = partition.basis, pooled_fit(data, design).varies
+    basis = partition.basis
     statistic, df, effect = np.empty((3, len(varies)))
-    between = np.empty((len(groups), len(varies)))
-    for chunk in chunks(len(varies), len(data), _FIT_VALUES):
-        if variances is None:
-            values, weights = doubles(data, chunk), None
-        else:
-            given = doubles(variances, chunk)
-            varies[chunk] &= given.min(axis=0) >= _WIDEST_RANGE * given.max(axis=0)
-            values, first_level = _chunk_of(data, variances, varies, chunk)
-            between[:, chunk] = between_variances(values, first_level, basis, groups)
-            weights = _mixed_weights(first_level, between[:, chunk], design)
+    for chunk in chunks(len(varies), design.n_subjects, FIT_VALUES):
+        values, weights = rows.at(chunk)
         if compares_subjects(design):
             values = values - values[0]
-        fit = WeightedFit(basis, groups, weights)
+        fit = WeightedFit(basis, weights, groups)
         wald, coefficients = _Wald(fit, design.df_numerator), fit.coefficients(values)
         scales = np.ones((len(groups), values.shape[1]))
-        if variances is None:
-            residuals = values - basis @ coefficients
+        if rows.variances is None:
+            residuals = fit.residuals(values)
             squares = np.array([dot(residuals[group], residuals[group]) for group in groups])
             least = NO_VARIANCE * squares.sum(axis=0)
             # Two constant groups would differ with infinite certainty.
@@ -138,29 +82,10 @@ def unequal_fit(data: np.ndarray, design: Design, variances: np.ndarray | None) 
         effect[chunk] = coefficients[0] / np.linalg.norm(partition.unique)
     return Estimates(
         np.where(varies, statistic, 0),
-        design.df if design.equal_var else df,
+        df if not design.equal_var else np.rint(df) if rows.has_holes else design.df,
         varies,
         effect if design.statistic == "t" else None,
-        None if variances is None else between[0] if design.equal_var else between,
     )
-
-
-def standardised_residuals(
-    data: np.ndarray, design: Design, mixed: tuple[np.ndarray, Floats, Bools] | None, chunk: slice
-) -> tuple[Floats, Floats]:
-    """The full model's residuals, widened to the variance of the errors, and their weights.
-
-    `mixed` holds the first-level variances, τ², and where there is a test.
-    """
-    values, weights = doubles(data, chunk), None
-    if mixed is not None:
-        variances, between, varies = mixed
-        values, first_level = _chunk_of(data, variances, varies, chunk)
-        weights = _mixed_weights(first_level, between[..., chunk], design)
-    basis = Partition(design).basis
-    model = WeightedFit(basis, variance_groups(design), weights)
-    values = values - values[0]
-    return model.widened(values - basis @ model.coefficients(values)), model.weights
 
 
 class UnequalEngine(Engine):
@@ -170,41 +95,26 @@ class UnequalEngine(Engine):
     that τ², so the test is exact. Each flip estimates every group's scale afresh, and never below
     what the first level alone would give. With equal first-level variances that equals a refit.
 
-    The score is t where its df is fixed, and otherwise z.
+    The score is z for F and for Welch's t. Otherwise it is t, at the df of complete data.
     """
 
-    def __init__(
-        self,
-        data: np.ndarray,
-        design: Design,
-        variances: np.ndarray | None,
-        varies: Bools,
-        count: int,
-        seed: int,
-    ) -> None:
-        used = relabellings(design, count, seed, mixed=variances is not None)
-        super().__init__(design, used, len(varies))
+    def __init__(self, rows: WeightedRows, count: int, seed: int) -> None:
+        design, varies = rows.design, rows.varies
+        super().__init__(design, relabellings(design, count, seed, rows.weighted), len(varies))
         if design.equal_var and design.statistic == "t":
             self.df = design.df
-        self._data, self._variances, self._varies = data, variances, varies
         self._basis, self._groups = self._partition.basis, variance_groups(design)
         nuisance = self._partition.nuisance
-        self._between = np.empty((len(self._groups), len(varies)))
+        # Fixed weights need not be the very best ones.
+        self._rows, self._varies = rows.weighted_for(nuisance, cycles=2), varies
         self._fitted = np.empty((nuisance.shape[1], len(varies)))
-        for chunk in chunks(len(varies), len(data), _FIT_VALUES):
-            values, weights = doubles(data, chunk), None
-            if variances is not None:
-                values, first_level = _chunk_of(data, variances, varies, chunk)
-                # Fixed weights need not be the very best ones.
-                between = between_variances(values, first_level, nuisance, self._groups, cycles=2)
-                self._between[:, chunk] = between
-                weights = _mixed_weights(first_level, between, design)
-            null = WeightedFit(nuisance, self._groups, weights)
-            self._fitted[:, chunk] = null.coefficients(values)
+        for chunk in chunks(len(varies), design.n_subjects, FIT_VALUES):
+            values, weights = self._rows.at(chunk)
+            self._fitted[:, chunk] = WeightedFit(nuisance, weights).coefficients(values)
 
     def scores(self, rows: np.ndarray) -> Floats:
         # A mixed statistic depends on the residuals' size, and the null model's are too small.
-        widen = self._variances is not None and bool(self._partition.nuisance.size)
+        widen = self._rows.variances is not None and bool(self._partition.nuisance.size)
         scores = self._scores(rows, widen)
         if widen and (unmoved := np.ptp(rows, axis=1) == 0).any():
             scores[unmoved] = self._scores(rows[unmoved], widen=False)
@@ -222,18 +132,12 @@ class UnequalEngine(Engine):
     def _statistic(
         self, moved: list[Floats], n_maps: int, chunk: slice, widen: bool
     ) -> tuple[Floats, Floats]:
-        weights = first_level = None
-        if self._variances is None:
-            values = doubles(self._data, chunk)
-        else:
-            values, first_level = _chunk_of(self._data, self._variances, self._varies, chunk)
-            weights = _mixed_weights(first_level, self._between[:, chunk], self._design)
-        fit = WeightedFit(self._basis, self._groups, weights)
+        values, weights = self._rows.at(chunk)
+        fit = WeightedFit(self._basis, weights, self._groups)
         wald = _Wald(fit, self._design.df_numerator)
         residuals = values - self._partition.nuisance @ self._fitted[:, chunk]
         if widen:
-            null = WeightedFit(self._partition.nuisance, self._groups, weights)
-            residuals = null.widened(residuals)
+            residuals = WeightedFit(self._partition.nuisance, weights).widened(residuals)
         weighted = residuals if weights is None else weights * residuals
         sums = [
             (columns @ weighted[group]).reshape(-1, n_maps, values.shape[1])
@@ -243,26 +147,25 @@ class UnequalEngine(Engine):
         squares = weighted * residuals
         least = np.where(self._varies[chunk], NO_VARIANCE * squares.mean(axis=0), 1)
         scales = []
-        for group, gram, part, df in zip(
-            self._groups, fit.grams, sums, wald.group_dfs, strict=True
-        ):
+        for k, (group, gram, part) in enumerate(zip(self._groups, fit.grams, sums, strict=True)):
             if len(sums) == 1:
                 explained = dot(coefficients, part)
             else:
                 explained = dot(coefficients, 2 * part - times(gram, coefficients))
-            if weights is not None and first_level is not None:
-                in_group = weights[group]
-                least = dot(in_group, in_group * first_level[group]) / in_group.sum(axis=0)
-            scales.append(np.maximum((squares[group].sum(axis=0) - explained) / df, least))
+            if weights is not None and self._rows.between is not None:
+                # The first level's share of v + τ², averaged with the weights.
+                shares = self._rows.between[k, chunk] * dot(weights[group], weights[group])
+                least = np.maximum(1 - shares / weights[group].sum(axis=0), NO_VARIANCE)
+            left = squares[group].sum(axis=0) - explained
+            scales.append(np.maximum(left / wald.group_dfs[k], least))
         return wald.test(coefficients, scales)
 
     def _to_scores(self, values: Floats, df: Floats) -> Floats:
         q = self._design.df_numerator
         if q > 1:
-            ratio = np.maximum(values, 0) * (q / df)
-            return chi_table(q, self._design.df).z(chi(ratio, q, df))
+            return quick_f_to_z(values, q, df, self._design.df)
         if self._design.equal_var:
-            return values
+            return equivalent_t(values, df, self.df) if self._rows.has_holes else values
         # A group may have less than one degree of freedom, where chi fails.
         df = np.maximum(df, 1)
         return np.copysign(chi(values * values / df, 1, df), values)

@@ -128,8 +128,9 @@ def calibrated_test(
     tail: Tail,
     permutations: int,
     threads: int,
+    alpha: float = _defaults.ALPHA,
 ) -> CalibratedThreshold:
-    """`calibrated_threshold` for any model and any geometry."""
+    """`calibrated_threshold` for any model and any geometry, with a gate at `alpha`."""
     engine, tail = model.engine(permutations, seed), model.tested_tail(tail)
     # The sample must not depend on how the image is stored or, for an exact test, on the labels.
     by_spread = np.argsort(model.spread(), kind="stable")
@@ -145,8 +146,8 @@ def calibrated_test(
         tail_mass = np.where(sign * observed > 0, mass, 0)
         p = float(exceedance(null, tail_mass.max()))
         reached = float((sign * z)[tail_mass == tail_mass.max()].min())
-        gates[sign] = p, reached if p <= _defaults.ALPHA else None
-    closed = too_few_relabellings(engine, tail, _defaults.ALPHA)
+        gates[sign] = p, reached if p <= alpha else None
+    closed = too_few_relabellings(engine, tail, alpha)
     return _threshold_tails(z, gates, {"gate": "cluster mass"} | describe(engine), closed, ())
 
 
@@ -172,13 +173,17 @@ def calibrated_map_threshold(z: ArrayLike, *, tail: Tail = _defaults.TAIL) -> Ca
     >>> bool(calibrated_map_threshold(z).selected[:200].all())
     True
     """
-    values = finite_vector(z)
+    return simes_gated(finite_vector(z), tail)
+
+
+def simes_gated(values: Floats, tail: Tail, alpha: float = _defaults.ALPHA) -> CalibratedThreshold:
+    """`calibrated_map_threshold` with a gate at `alpha`."""
     adjusted = benjamini_hochberg(p_values(values, tail))
 
     gates: _Gates = {}
     for sign in tail_signs(tail):
         in_tail = sign * values > 0
-        rejected = np.abs(values[in_tail & (adjusted <= _defaults.ALPHA)])
+        rejected = np.abs(values[in_tail & (adjusted <= alpha)])
         reached = float(rejected.min()) if len(rejected) else None
         gates[sign] = float(adjusted[in_tail].min(initial=1)), reached
     weaker = (
