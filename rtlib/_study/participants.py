@@ -1,52 +1,55 @@
 """The participants table: joined by ID, it filters subjects and gives the design its values."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 from rtlib._errors import InputError, Problems, listing, suggest
-from rtlib._files.formats import user_path
-from rtlib._files.limits import MAX_SUBJECTS
-from rtlib._files.tables import Row, Table, is_missing, level_key, parse_number, read_table
+from rtlib._files.tables import Row, column_key, is_missing, parse_number
 from rtlib._settings.records import Condition, Level, Range, StudySettings
-from rtlib._study.ids import ID_COLUMNS, match_ids, rows_by_id, rows_of
+from rtlib._study.ids import SESSION_COLUMNS
+from rtlib._study.join import Visit, join
+from rtlib._study.levels import identity, spellings_of
+from rtlib._study.levels import meets as meets
 
 _Value = TypeVar("_Value")
-_BOOLEANS = {True: {"true", "yes", "y", "on", "1"}, False: {"false", "no", "n", "off", "0"}}
-# The words that YAML takes for true and false.
-_BOOLEAN_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 class Participants:
-    def __init__(self, settings: StudySettings, subjects: list[str]) -> None:
-        source = settings.participants
-        assert source is not None
-        keys = [source.id_column] if source.id_column else ID_COLUMNS
-        self.table = read_table(user_path(source.table), keys)
-        if len(self.table.rows) > MAX_SUBJECTS:
-            # A biobank's table: listing everyone who has no map would help nobody.
-            self.table = self.table.with_rows(rows_of(self.table, [*subjects, *settings.exclude]))
-        self._codes = set(map(_identity, settings.missing_codes))
+    """A subject is a row of the design: a person or, where `visits` says so, one visit."""
+
+    def __init__(
+        self,
+        settings: StudySettings,
+        subjects: Sequence[str],
+        visits: Mapping[str, Visit] | None = None,
+    ) -> None:
+        self._visits = {one: (visits or {}).get(one, (one, "")) for one in subjects}
+        joined = join(settings, self._visits)
+        self.table, self._rows, self.without_maps = joined.table, joined.rows, joined.without_maps
+        self._codes = set(map(identity, settings.missing_codes))
         self._spellings: dict[tuple[int, Level], set[str]] = {}
-        rows = rows_by_id(self.table)
-        pairs = match_ids(subjects, rows)
-        self._rows = {
-            one: _one_row(self.table, rows[pairs[one]], settings.filter)
-            for one in subjects
-            if one in pairs
-        }
-        self.without_maps = sorted(set(rows) - set(pairs.values()))
+
+    def visit(self, subject: str) -> Visit:
+        return self._visits[subject]
+
+    def names_sessions(self, name: str, subjects: Sequence[str]) -> bool:
+        """Whether a column tells these people's visits apart. Its numbers are then only labels."""
+        repeated = len({self._visits[subject][0] for subject in subjects}) < len(subjects)
+        return repeated and column_key(name) in map(column_key, SESSION_COLUMNS)
 
     def row(self, subject: str) -> Row:
         if subject not in self._rows:
+            person, session = self._visits[subject]
+            when = f", at session {session}" if session else ""
             raise InputError(
-                f"{self.table.path} has no row for subject {subject} in column "
-                f"'{self.table.header[self.table.key]}'. Add one, or `exclude` the subject."
+                f"{self.table.path} has no row for subject {person} in column "
+                f"'{self.table.header[self.table.key]}'{when}. Add one, or `exclude` the subject."
             )
         return self._rows[subject]
 
     def _is_missing(self, cell: str) -> bool:
-        return is_missing(cell) or _identity(cell) in self._codes
+        return is_missing(cell) or identity(cell) in self._codes
 
     def lacks(self, subject: str, columns: Sequence[str]) -> str:
         """Which of these values a subject does not have, if any."""
@@ -70,7 +73,7 @@ class Participants:
         key = self.table.column(name), level
         if key not in self._spellings:
             present = self.table.distinct(key[0]) - {""}
-            if not (found := _spellings(present, level)):
+            if not (found := spellings_of(present, level)):
                 raise InputError(
                     f"No row of {self.table.path} has '{level}' in column '{name}'. "
                     + suggest(level, sorted(present))
@@ -111,8 +114,8 @@ class Participants:
         counts = Counter(cells)
         # The spelling orders a formula's levels, and so sets a sign: the commonest decides, and
         # then the one in lower case, never the order of the rows.
-        usual = {_identity(cell): cell for cell in sorted(counts, key=lambda c: (counts[c], c))}
-        return [usual[_identity(cell)] for cell in cells]
+        usual = {identity(cell): cell for cell in sorted(counts, key=lambda c: (counts[c], c))}
+        return [usual[identity(cell)] for cell in cells]
 
     def numbers(self, name: str, subjects: Sequence[str]) -> list[float]:
         return self._cells(name, subjects, self.table.number)
@@ -121,38 +124,3 @@ class Participants:
         table, rows = self.table, [self.row(subjects[place]) for place in places]
         named = listing(f"row {row.number} ({row[table.key]})" for row in rows)
         return f"{table.path}, {named}, column '{table.header[table.column(name)]}'"
-
-
-def _one_row(table: Table, rows: list[Row], conditions: Sequence[Condition]) -> Row:
-    """A subject may have a row for each session, if the filter leaves one."""
-    for condition in conditions:
-        if (column := table.find(condition.column)) is not None:
-            rows = [row for row in rows if meets(row[column], condition)] or rows[:1]
-    if len(rows) > 1:
-        raise InputError(
-            f"{table.where(rows[1], table.key)} is a duplicate of row {rows[0].number}. "
-            "Keep one row for each subject, or choose among them with `filter`."
-        )
-    return rows[0]
-
-
-def meets(cell: str, condition: Condition) -> bool:
-    if isinstance(condition.accepts, Range):
-        number = parse_number(cell)
-        return number is not None and condition.accepts.min <= number <= condition.accepts.max
-    return any(_spellings({cell}, level) for level in condition.accepts)
-
-
-def _spellings(cells: set[str], level: Level) -> set[str]:
-    """As typed if the table has that. Failing that, `yes` also means Y, true or 1."""
-    found = {cell for cell in cells if _identity(cell) == _identity(level)}
-    if found and not isinstance(level, bool):
-        return found
-    meaning = _BOOLEAN_WORDS.get(str(level).casefold())
-    return set() if meaning is None else {c for c in cells if c.casefold() in _BOOLEANS[meaning]}
-
-
-def _identity(cell: Level) -> str | float:
-    """What stays the same however a level or a number is written."""
-    number = parse_number(str(cell))
-    return level_key(str(cell)) if number is None else number
