@@ -3,7 +3,7 @@
 import os
 
 from rtlib._files.formats import split_selector
-from rtlib._report.words import joined
+from rtlib._report.words import count, joined
 from rtlib._settings.formula import Term
 from rtlib._study.finished import df_text
 from rtlib._study.named_design import NamedDesign
@@ -14,7 +14,11 @@ def design_text(study: Study) -> str:
     """A noun phrase, with no article."""
     settings, design = study.settings, study.design
     if settings.conjunction:
-        return f"conjunction of {joined([part.name for part in settings.conjunction])}"
+        parts = [
+            part.name if part.tail == "both" or study.stat == "F" else f"{part.name} ({part.tail})"
+            for part in settings.conjunction
+        ]
+        return f"conjunction of {joined(parts)}"
     if design is None:
         df = f" (df {df_text(study.df)})" if study.df else ""
         first = split_selector(study.subjects[0].first)[0]
@@ -27,10 +31,16 @@ def design_text(study: Study) -> str:
         text += f" ({' minus '.join(settings.conditions)})"
     if settings.null_value:
         text += f" against {settings.null_value:g}"
-    if not design.equal_var:
+    if not (design.equal_var or design.families or design.persons):
         text += " with unequal variances"
     if covariates := settings.design.covariates:
         text += f", adjusted for {joined(covariates)}"
+    if design.sites:
+        text += f", at {count(len(set(design.sites)), 'site')}"
+    if design.families:
+        text += f", in {len(set(design.families))} families"
+    if design.persons:
+        text += f", over {len(design.persons)} visits of {len(set(design.persons))} people"
     return text
 
 
@@ -45,7 +55,10 @@ def _test(study: Study, design: NamedDesign) -> str:
         return f"t test of the slope on {settings.design.slope}"
     if cells is None:
         return "paired t test" if len(settings.measures) == 2 else "one-sample t test"
-    sizes = joined([str(cells.labels.count(level)) for level in cells.levels])
+    if design.persons and cells.varies_within(design.persons):
+        levels = joined(cells.levels) if design.statistic == "F" else " minus ".join(cells.levels)
+        return f"within-subject {design.statistic} test of {levels}"
+    sizes = joined([str(design.n_people(cells, level)) for level in cells.levels])
     if design.statistic == "F":
         return f"between-group F test of {joined(cells.levels)} ({sizes} subjects)"
     return f"two-sample t test of {' minus '.join(cells.levels)} ({sizes} subjects)"

@@ -18,7 +18,10 @@ _IDS_SHOWN = 60
 def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[str]:
     """`maps` is None if the voxels were not read."""
     what = "a conjunction" if study.parts else f"a finished {study.stat} map"
-    what = count(len(study.subjects), "subject") if study.design else what
+    if study.design:
+        persons = study.design.persons
+        what = count(len(set(persons or study.ids)), "subject")
+        what += f" with {len(persons)} visits" if persons else ""
     verdict = "Headers and values are fine." if maps else "Headers are fine."
     warnings = [*(maps.warnings if maps else study.warnings), *contrast.notes]
     rows = [("test", design_text(study)), *_subjects(study)]

@@ -1,5 +1,6 @@
 """Faults in a table's column that leave the design valid, and the result wrong."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -24,6 +25,8 @@ _SITE_NAME = re.compile(
 )
 # In standard deviations of the other values.
 _DOMINANT = 6
+# A difference between groups in the share of people who missed a visit.
+_UNEVEN_DROPOUT = 0.2
 
 
 def review_numbers(values: Sequence[float], where: Where, log: CheckLog) -> None:
@@ -103,6 +106,29 @@ def review_levels(values: Sequence[str], where: Where, log: CheckLog) -> None:
                 f"{where(rows)}: no other subject has '{values[rows[0]]}', so the model fits this "
                 "one exactly and it adds nothing to the test. Check the spelling."
             )
+
+
+def review_dropout(persons: Sequence[str], groups: Sequence[str], log: CheckLog) -> None:
+    """Both have a label for each visit."""
+    visits = Counter(zip(groups, persons, strict=True))
+    # A few people with an extra visit do not make all the others dropouts.
+    planned = sorted(visits.values())[3 * len(visits) // 4]
+    sizes = Counter(group for group, _ in visits)
+    missed = Counter(group for (group, _), count in visits.items() if count < planned)
+    shares = {group: missed[group] / size for group, size in sizes.items()}
+    most, least = max(shares, key=shares.__getitem__), min(shares, key=shares.__getitem__)
+    if shares[most] - shares[least] < _UNEVEN_DROPOUT:
+        return
+    from scipy.stats import fisher_exact
+
+    counts = [[missed[group], sizes[group] - missed[group]] for group in (most, least)]
+    if fisher_exact(counts).pvalue * math.comb(len(sizes), 2) < 0.05:
+        log.warn(
+            f"The groups differ in who missed visits: {missed[most]} of {sizes[most]} in '{most}', "
+            f"and {missed[least]} of {sizes[least]} in '{least}'. The test assumes that missing a "
+            "visit has nothing to do with what its map would have shown. If those who did worse "
+            "stayed away, the result is biased."
+        )
 
 
 def _abbreviates(short: str, word: str) -> bool:

@@ -9,12 +9,14 @@ import numpy as np
 from rtlib._errors import InputError, Problems, listing
 from rtlib._files.tables import column_key, fold
 from rtlib._settings.formula import Formula, term_text
-from rtlib._settings.records import Condition, DesignSettings, Groups, StudySettings
+from rtlib._settings.records import SESSION_COLUMN, Condition, DesignSettings, Groups, StudySettings
 from rtlib._stats.design import require_full_rank
 from rtlib._study.check_log import CheckLog
-from rtlib._study.columns import review_levels, review_numbers, review_site_code
+from rtlib._study.columns import review_dropout, review_levels, review_numbers, review_site_code
 from rtlib._study.formula_columns import centred, describe_formula, formula_columns, meaning
-from rtlib._study.named_design import Columns, NamedDesign, Variable
+from rtlib._study.ids import natural_key
+from rtlib._study.join import Visit
+from rtlib._study.named_design import Columns, Labels, NamedDesign, Variable
 from rtlib._study.participants import Participants
 
 
@@ -31,6 +33,10 @@ def named_design(
     if participants is None or not settings.columns:
         return design
     variables = _variables(settings, subjects, participants, log)
+
+    def labels(column: str | None) -> Labels | None:
+        return tuple(participants.texts(column, subjects)) if column else None
+
     covariates: dict[str, tuple[float, ...]] = {}
     for name in settings.covariates:
         covariates |= _coded(variables[name])
@@ -39,7 +45,9 @@ def named_design(
         covariates=covariates,
         variables=tuple(variables.values()),
         equal_var=settings.equal_var,
-        blocks=tuple(participants.texts(settings.blocks, subjects)) if settings.blocks else None,
+        families=labels(settings.families),
+        sites=labels(settings.sites),
+        blocks=labels(settings.blocks),
     )
     if settings.formula:
         design = _with_formula(design, settings.formula, variables)
@@ -57,7 +65,49 @@ def named_design(
         *design.tested.items(), *design.covariates.items(), *intercept.items(), strict=True
     )
     require_full_rank(np.column_stack(columns), names)
-    return design
+    design = _with_visits(design, settings, [participants.visit(one) for one in subjects], log)
+    return _with_blocks_resolved(design, settings.blocks, log) if settings.blocks else design
+
+
+def _with_visits(
+    design: NamedDesign, settings: DesignSettings, visits: list[Visit], log: CheckLog
+) -> NamedDesign:
+    persons, sessions = zip(*visits, strict=True)
+    if len(set(persons)) == len(persons):
+        return design
+    tested = settings.formula.tested if settings.formula else settings.modelled[:1]
+    modelled = [variable for variable in design.variables if variable.name in settings.modelled]
+    changing = [variable for variable in modelled if variable.varies_within(persons)]
+    if not changing:
+        log.refuse(
+            "repeated_subjects",
+            f"There are {len(persons)} maps of {len(set(persons))} people, but nothing in the "
+            "design tells their visits apart. Add `session` or a time to it, choose one session "
+            "with `filter`, or set `runs: average`.",
+        )
+    steady = [variable for variable in modelled if variable not in changing]
+    between = _crossed([one for one in steady if settings.formula or one is design.compared])
+    if between:
+        review_dropout(persons, between.labels, log)
+    return replace(
+        design,
+        persons=persons,
+        sessions=_session_factor(SESSION_COLUMN, sessions),
+        time=min(changing, key=lambda variable: variable.name not in tested, default=None),
+        between=between,
+    )
+
+
+def _with_blocks_resolved(design: NamedDesign, column: str, log: CheckLog) -> NamedDesign:
+    taken_for, labels = design.build().blocks_taken_for, design.blocks
+    other = "families" if taken_for == "sites" else "sites"
+    log.notes.append(
+        f"`blocks: {column}` was taken for {taken_for}, going by the test and the blocks' sizes. "
+        f"To be sure, write `{taken_for}: {column}`, or else `{other}: {column}`."
+    )
+    if taken_for == "sites":
+        return replace(design, blocks=None, sites=labels)
+    return replace(design, blocks=None, families=labels)
 
 
 def _with_formula(
@@ -110,6 +160,8 @@ def _variables(
                 variables[name] = _factor(name, participants.texts(name, subjects))
             elif settings.groups and name == settings.groups.column:
                 variables[name] = _groups(settings.groups, subjects, participants)
+            elif name != settings.slope and participants.names_sessions(name, subjects):
+                variables[name] = _session_factor(name, participants.texts(name, subjects))
             elif name == settings.slope or (
                 column_key(name) not in factors and participants.holds_numbers(name, subjects)
             ):
@@ -128,6 +180,10 @@ def _variables(
 
 def _factor(name: str, texts: list[str]) -> Variable:
     return Variable(name, labels=tuple(texts), levels=tuple(sorted(set(texts), key=fold)))
+
+
+def _session_factor(name: str, texts: Sequence[str]) -> Variable:
+    return Variable(name, labels=tuple(texts), levels=tuple(sorted(set(texts), key=natural_key)))
 
 
 def _groups(groups: Groups, subjects: Sequence[str], participants: Participants) -> Variable:
