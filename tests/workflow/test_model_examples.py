@@ -28,7 +28,7 @@ SAYS = {
     "mixed_effects": ["mixed-effects one-sample", "runs (up to 2)", "FLAME1", "held fixed"],
     "conditions": ["within-subject F test of low, mid and high", "2 and 22 degrees", "sphericity"],
     "formula": ["group:age", "sum-to-zero", "age mean-centred", "null model's residuals"],
-    "blocks": ["slope on age", "only within their blocks"],
+    "families": ["slope on age", "at 2 sites, in 12 families"],
     "conjunction": ["conjunction of faces (one-sample t test) and words", "conjunction null"],
 }
 
@@ -54,6 +54,7 @@ def results(tmp_path_factory):
         dose=np.array(["none", "low", "high"])[dose],
         age=age,
         site="aabb" * 6,
+        family=np.arange(24) // 2,
     )
     contrasts = []
     for name in SAYS:

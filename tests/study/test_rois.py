@@ -1,0 +1,101 @@
+"""Where an ROI lies, and which are refused."""
+
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pytest
+from support import AFFINE, BLOB, BRAIN, PATTERN, SHAPE, mirrored, refusal, save, write_cohort
+
+from rtlib._settings.config import resolve
+from rtlib._study.check import check_study
+
+ATLAS = {"image": "atlas.nii", "labels": "atlas.tsv"}
+OTHER = np.roll(BLOB, 7, axis=0)
+
+
+@pytest.fixture(autouse=True)
+def cohort(here):
+    write_cohort()
+    save("atlas.nii", (BLOB + 2 * OTHER).astype("u1"))
+    Path("atlas.tsv").write_text("index\tname\n1\tBlob_L\n2\tBlob_R\n3\tElsewhere\n")
+
+
+def contrast(**entry):
+    return resolve({"contrasts": [{"name": "c", "maps": PATTERN} | entry]}).contrasts[0]
+
+
+def located(roi, **entry):
+    study = check_study(contrast(rois={"r": roi}, **entry).study)
+    return np.isin(np.arange(BRAIN.size), study.rois["r"]).reshape(SHAPE), study.warnings
+
+
+def test_labels_are_joined():
+    assert np.array_equal(located({"labels": ["Blob_L"]}, atlas=ATLAS)[0], BLOB)
+    assert np.array_equal(located({"labels": ["Blob_R", "Blob_L"]}, atlas=ATLAS)[0], BLOB | OTHER)
+
+
+def test_a_sphere_holds_the_voxels_within_its_radius_in_mm():
+    centre = nib.affines.apply_affine(AFFINE, [3, 6, 5]).tolist()
+    steps = np.abs(np.indices(SHAPE) - np.reshape([3, 6, 5], (3, 1, 1, 1))).sum(axis=0)
+    assert np.array_equal(located({"sphere": centre, "radius": 6})[0], steps <= 1)
+
+
+def test_an_image_keeps_its_side_however_it_is_stored():
+    save("roi.nii", *mirrored(np.where(BLOB, 255, np.nan).astype("f4")), code=1)
+    inside, warnings = located({"image": "roi.nii"})
+    assert np.array_equal(inside, BLOB)
+    assert warnings == ()
+
+
+def test_a_cropped_image_with_no_space_is_placed_with_a_warning():
+    shifted = AFFINE @ nib.affines.from_matvec(np.eye(3), [1, 4, 4])
+    save("roi.nii", np.ones((4, 5, 4), "u1"), shifted, code=2)
+    inside, (warning,) = located({"image": "roi.nii"})
+    assert np.array_equal(inside, BLOB)
+    assert "by its coordinates alone" in warning
+
+
+def test_an_image_of_several_values_is_doubted():
+    assert "run from 1 to 2" in located({"image": "atlas.nii"})[1][0]
+
+
+@pytest.mark.parametrize(
+    ("roi", "entry", "words"),
+    [
+        (
+            {"labels": ["Amygdala_l"]},
+            {},
+            "AAL has no region 'Amygdala_l'. Did you mean 'Amygdala_L'",
+        ),
+        ({"labels": ["Elsewhere"]}, {"atlas": ATLAS}, "'Elsewhere' lies outside the maps"),
+        ({"labels": ["Amygdala_L"]}, {"space": "native"}, "needs an atlas in the maps' space"),
+        ({"sphere": [500, 0, 0], "radius": 8}, {}, "holds none of the maps' voxels"),
+        ({"sphere": [-45, -60, 22], "radius": 3}, {}, "lies outside the analysis mask"),
+        ({"sphere": [0, 0, 0]}, {}, "`sphere` with `radius`"),
+        ({"image": "talairach.nii"}, {}, "is in Talairach space, and the maps are in MNI space"),
+        ({"image": "absent.nii"}, {}, "absent.nii"),
+    ],
+)
+def test_a_wrong_roi_is_refused_by_name(roi, entry, words):
+    save("talairach.nii", BLOB.astype("u1"), code=3)
+    message = refusal(rois={"mine": roi}, **entry)
+    assert words in message
+    assert "ROI 'mine'" in message
+
+
+def test_a_partly_covered_roi_says_how_much_is_left():
+    from rtlib._analysis.maps import group_maps
+
+    save("roi.nii", BLOB.astype("u1"))
+    save("search.nii", (BRAIN & (np.arange(12) < 5)).astype("u1"))
+    study = check_study(contrast(rois={"r": {"image": "roi.nii"}}, search_mask="search.nii").study)
+    assert "20 of its 80 voxels (25%) are tested" in " ".join(group_maps(study).warnings)
+
+
+def test_rois_of_the_whole_run_pass_a_finished_map_by():
+    rois, finished = {"r": {"image": "roi.nii"}}, {"name": "z", "statmap": "z.nii"}
+    (passed,) = resolve({"rois": rois, "contrasts": [finished]}).contrasts
+    assert not passed.study.rois
+    assert "`rois`" in " ".join(passed.notes)
+    assert "has no subjects" in refusal(statmap="z.nii", rois=rois)
