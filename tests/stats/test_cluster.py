@@ -201,7 +201,7 @@ def test_the_description_follows_what_was_done():
             rtlib.cluster_threshold(data, MASK, permutations=100, design=Design.slope(range(40))),
         )
     )
-    for words in ("averaged over neighbours", "all 512 sign flips", "two-sided"):
+    for words in ("variance was smoothed", "all 512 sign flips", "two-sided"):
         assert words in few
         assert words not in many
     assert "weighted" in many

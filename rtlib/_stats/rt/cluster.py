@@ -21,6 +21,12 @@ from rtlib._stats.rt.curves import Curves
 from rtlib._stats.rt.extent import Extent, extent_curves, floor_warnings, tail_extent
 from rtlib._stats.weighted import WeightedMean
 
+_EXTENT_RULES = {
+    "valley": "the random threshold [keller]",
+    "fallback": "the threshold with the fewest estimated errors",
+    "floor": "a one-sided p of 0.05",
+}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ClusterThreshold(Threshold):
@@ -131,7 +137,10 @@ def cluster_test(
         if tail_cores:
             extent = tail_extent(statistic.z, sign, np.inf)
             above = (sign * statistic.z >= extent.cutoff) & (sign * model.fit.z > 0)
-            selected |= _around(tail_cores, above, neighbours)
+            selected |= (kept := _around(tail_cores, above, neighbours))
+            in_cores = np.unique(np.concatenate([core.members for core in tail_cores]))
+            tails[SIGN_NAMES[sign]] |= {"n_selected": int(kept.sum()), "n_in_cores": len(in_cores)}
+            tails[SIGN_NAMES[sign]]["floored"] = extent.floored
             tails[SIGN_NAMES[sign]] |= extent.record() | {"cutoff": sign * extent.cutoff}
             extents += (extent,)
     reason = too_few_relabellings(engine, tail, _defaults.ALPHA) or (
@@ -229,29 +238,32 @@ def describe_cluster_test(fit: dict[str, Any]) -> str:
     *lenient, strictest = (f"{p:g}" for p in fit["forming_p"])
     text = ""
     if fit["weighted"]:
-        text = (
-            "For cluster inference, subjects were weighted by the inverse of their noise variance"
-        )
-        if steps := fit["smoothing_steps"]:
-            times = "once" if steps == 1 else f"{steps} times"
-            text += f", and the test statistic's denominator was averaged over neighbours {times}"
-        text += ". "
+        smoothed = ", and the variance was smoothed" if fit["smoothing_steps"] else ""
+        text = f"For clusters, subjects were weighted by their inverse noise variance{smoothed}. "
     text += (
-        f"Clusters were formed at p < {', '.join(lenient)} and {strictest}"
-        f"{' (two-sided)' if len(fit['tails']) == 2 else ''}, and scored by the sum of the "
-        "statistic's squared excess over that level. A permutation test [nichols] with "
+        f"Clusters formed at {'two-sided ' if len(fit['tails']) == 2 else ''}p < "
+        f"{', '.join(lenient)} and {strictest} were tested by their squared excess, with "
         f"{'all ' if fit['exhaustive'] else ''}{fit['permutations']:,} {fit['relabelling']} "
-        f"controlled the family-wise error rate at {fit['alpha']:g} over all levels together."
+        f"[nichols], at a family-wise error rate of {fit['alpha']:g} over all levels."
     )
-    rules = {name: tail["rule"] for name, tail in fit["tails"].items() if tail["rule"] != "none"}
-    if not rules:
-        return text
-    sources = {
-        "valley": "the varying-window random threshold [keller]",
-        "fallback": "the threshold with the fewest estimated errors, since the random threshold "
-        "[keller] had no usable minimum",
-    }
-    for rule, source in sources.items():
-        if names := [name for name in rules if rules[name] == rule]:
-            text += f" Significant {' and '.join(names)} clusters were extended down to {source}."
-    return text + " The inference is that each cluster holds an effect, not that all of it does."
+    return text + _describe_extent([tail for tail in fit["tails"].values() if tail["cores"]])
+
+
+def _describe_extent(tails: list[dict[str, Any]]) -> str:
+    """How much of the selection the cores make up, and only those rules that added to it."""
+    if not tails:
+        return ""
+    added = sum(tail["n_selected"] - tail["n_in_cores"] for tail in tails)
+    if not added:
+        return " The significant clusters were not extended."
+    rules = dict.fromkeys(
+        _EXTENT_RULES["floor" if tail["floored"] else tail["rule"]]
+        for tail in tails
+        if tail["n_selected"] > tail["n_in_cores"]
+    )
+    share = added / sum(tail["n_selected"] for tail in tails)
+    amount = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+    return (
+        f" Adjoining voxels above {' or '.join(rules)} were added, and make up {amount} of the "
+        "selection."
+    )
