@@ -11,6 +11,7 @@ from rtlib._stats.result import Ints
 if TYPE_CHECKING:
     from rtlib._stats.cores import Core
     from rtlib._stats.discoveries import DiscoveryBound
+    from rtlib._stats.regions import RegionTest
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class Support:
 
     cores: "tuple[Core, ...]"
     bound: "DiscoveryBound"
+    regions: "RegionTest | None" = None
 
 
 def containing_cluster(core: "Core", numbers: Ints) -> int:

@@ -236,3 +236,19 @@ def test_every_model_finds_its_effect(name):
     assert result.fit["weighted"] == (name == "blocks")
     assert ("negative" in result.fit["tails"]) == (design.statistic == "t")
     assert 0.5 * BLOB.sum() < result.bound.count(np.flatnonzero(result.selected)) <= BLOB.sum()
+
+
+def test_the_description_credits_only_what_added_to_the_cores():
+    data = noise(np.random.default_rng(10)) + BLOB
+    result = rtlib.cluster_threshold(data, MASK, permutations=100, tail="positive")
+    in_cores = len(set().union(*(core.members for core in result.cores)))
+    tail = result.fit["tails"]["positive"]
+    assert (tail["n_in_cores"], tail["n_selected"]) == (in_cores, result.selected.sum())
+
+    def described(rule, selected):
+        changed = tail | {"rule": rule, "floored": False, "n_in_cores": 90, "n_selected": selected}
+        return describe_cluster_test(result.fit | {"tails": {"positive": changed}})
+
+    assert described("valley", 90).endswith("were not extended.")
+    assert "[keller] were added, and make up 10%" in described("valley", 100)
+    assert "[keller]" not in described("fallback", 100)

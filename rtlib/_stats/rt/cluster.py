@@ -1,8 +1,8 @@
-"""Clusters whose extent the random threshold sets, and that a permutation test vouches for."""
+"""Clusters that a permutation test vouches for, and the regions and bounds of the same pass."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +15,18 @@ from rtlib._stats.discoveries import COUNTED_P, DiscoveryBound, calibrated_bound
 from rtlib._stats.model import GroupModel, checked_model
 from rtlib._stats.neighbours import Neighbours, checked_mask
 from rtlib._stats.permutation import describe, too_few_relabellings
+from rtlib._stats.regions import RegionScore, RegionTest
 from rtlib._stats.relabel import Engine
-from rtlib._stats.result import SIGN_NAMES, Bools, Floats, Tail, Threshold, tail_signs, toward_tail
+from rtlib._stats.result import (
+    SIGN_NAMES,
+    Bools,
+    Floats,
+    Ints,
+    Tail,
+    Threshold,
+    tail_signs,
+    toward_tail,
+)
 from rtlib._stats.rt.curves import Curves
 from rtlib._stats.rt.extent import Extent, extent_curves, floor_warnings, tail_extent
 from rtlib._stats.weighted import WeightedMean
@@ -40,10 +50,13 @@ class ClusterThreshold(Threshold):
     bound : DiscoveryBound
         Its `count(indices)` is a lower bound on the active voxels of any set, at 95% for all
         sets at once.
+    regions : RegionTest or None
+        From the same relabellings, where the workflow has an atlas.
     """
 
     cores: tuple[Core, ...] = field(repr=False)
     bound: DiscoveryBound = field(repr=False)
+    regions: RegionTest | None = field(default=None, repr=False)
     _extents: tuple[Extent, ...] = field(repr=False)
 
     def curves(self) -> list[Curves]:
@@ -65,9 +78,10 @@ def cluster_threshold(
 ) -> ClusterThreshold:
     """Find clusters with no level to tune, and a 5% chance that any of them is wholly false.
 
-    A permutation test at four cluster-forming levels finds cores. The random threshold of each
-    tail then sets how far the clusters round them reach. A cluster holds an effect somewhere in
-    each of its cores, which does not make each of its voxels active.
+    A permutation test at four cluster-forming levels finds cores. A cluster is its cores, and
+    whatever adjoins them above a threshold for that tail. On real maps the cores are most of it,
+    and `fit["tails"]` says how much. A cluster holds an effect somewhere in each of its cores,
+    which does not make each of its voxels active.
 
     Parameters
     ----------
@@ -122,39 +136,56 @@ def cluster_test(
     tail: Tail,
     permutations: int,
     threads: int,
+    regions: Ints | None = None,
+    comparisons: int = 1,
 ) -> ClusterThreshold:
-    """`cluster_threshold` for any model and any geometry."""
+    """`cluster_threshold` for any model and any geometry.
+
+    regions : each element's region in an atlas, or 0
+    comparisons : how many contrasts share the 5%. Corrected p values are multiplied by it
+    """
     engine, tail = model.engine(permutations, seed), model.tested_tail(tail)
-    statistic = _statistic(model, engine, neighbours, tail)
-    cores, smallest, bound = _relabel(statistic, model.fit.z, neighbours, tail, threads)
+    statistic, z = _statistic(model, engine, neighbours, tail), model.fit.z
+    score = RegionScore(regions, engine, tail) if regions is not None and regions.any() else None
+    found = _relabel(statistic, score, z, neighbours, tail, comparisons, threads)
 
     selected = np.zeros(len(neighbours), dtype=bool)
     tails: dict[str, dict[str, Any]] = {}
     extents: tuple[Extent, ...] = ()
     for sign in tail_signs(tail):
-        tail_cores = [core for core in cores if core.sign == sign]
-        tails[SIGN_NAMES[sign]] = {"rule": "none", "cores": len(tail_cores)}
-        if tail_cores:
-            extent = tail_extent(statistic.z, sign, np.inf)
-            above = (sign * statistic.z >= extent.cutoff) & (sign * model.fit.z > 0)
-            selected |= (kept := _around(tail_cores, above, neighbours))
-            in_cores = np.unique(np.concatenate([core.members for core in tail_cores]))
-            tails[SIGN_NAMES[sign]] |= {"n_selected": int(kept.sum()), "n_in_cores": len(in_cores)}
-            tails[SIGN_NAMES[sign]]["floored"] = extent.floored
-            tails[SIGN_NAMES[sign]] |= extent.record() | {"cutoff": sign * extent.cutoff}
-            extents += (extent,)
-    reason = too_few_relabellings(engine, tail, _defaults.ALPHA) or (
-        f"No cluster is significant: the smallest corrected p is {smallest:.3g}."
+        cores = [core for core in found.cores if core.sign == sign]
+        tails[SIGN_NAMES[sign]] = {"rule": "none", "cores": len(cores)}
+        if not cores:
+            continue
+        extent = tail_extent(statistic.z, sign, np.inf)
+        in_core = np.zeros(len(z), dtype=bool)
+        in_core[np.concatenate([core.members for core in cores])] = True
+        kept = _around(in_core, (sign * statistic.z >= extent.cutoff) & (sign * z > 0), neighbours)
+        selected |= kept
+        tails[SIGN_NAMES[sign]] |= extent.record() | {
+            "cutoff": sign * extent.cutoff,
+            "floored": extent.floored,
+            "n_selected": int(kept.sum()),
+            "n_in_cores": int(in_core.sum()),
+        }
+        extents += (extent,)
+    reason = too_few_relabellings(engine, tail, _defaults.ALPHA / comparisons) or (
+        f"No cluster is significant: the smallest corrected p is {found.smallest_p:.3g}."
     )
-    fit = {"forming_p": list(FORMING_P), "alpha": _defaults.ALPHA, "smallest_p": smallest}
+    fit = {"forming_p": list(FORMING_P), "alpha": _defaults.ALPHA, "smallest_p": found.smallest_p}
+    fit |= describe(engine) | statistic.fit | {"tails": tails}
+    if found.regions:
+        significant = {label for label, _, _ in found.regions.significant()}
+        fit["regions"] = {"tested": len(found.regions.labels), "significant": len(significant)}
     return ClusterThreshold(
         selected=selected,
-        status="ok" if cores else "empty",
-        reason="" if cores else reason,
+        status="ok" if found.cores else "empty",
+        reason="" if found.cores else reason,
         warnings=floor_warnings(extents),
-        fit=fit | describe(engine) | statistic.fit | {"tails": tails},
-        cores=cores,
-        bound=bound,
+        fit=fit,
+        cores=found.cores,
+        bound=found.bound,
+        regions=found.regions,
         _extents=extents,
     )
 
@@ -197,35 +228,53 @@ def _statistic(model: GroupModel, engine: Engine, neighbours: Neighbours, tail: 
     )
 
 
+class _Relabelled(NamedTuple):
+    cores: tuple[Core, ...]
+    smallest_p: float
+    bound: DiscoveryBound
+    regions: RegionTest | None
+
+
 def _relabel(
-    statistic: _Statistic, z: Floats, neighbours: Neighbours, tail: Tail, threads: int
-) -> tuple[tuple[Core, ...], float, DiscoveryBound]:
-    """The one pass: the cores, the smallest corrected p, and the bound."""
+    statistic: _Statistic,
+    region_score: RegionScore | None,
+    z: Floats,
+    neighbours: Neighbours,
+    tail: Tail,
+    comparisons: int,
+    threads: int,
+) -> _Relabelled:
+    """The one pass over the relabellings."""
     engine, forming, counted = statistic.engine, statistic.forming, statistic.counted
+    alpha = _defaults.ALPHA / comparisons
 
     def summarise(scores: Floats) -> Floats:
         tested, plain = statistic.split(scores)
         masses = largest_masses(Excursions.above(tested, forming[0], tail), forming, neighbours)
-        return np.hstack([masses, count_above(toward_tail(plain, tail), counted)])
+        counts = count_above(toward_tail(plain, tail), counted)
+        return np.hstack([masses, counts, *([region_score(plain)] if region_score else [])])
 
-    null, counts = np.hsplit(engine.null_distribution(summarise, threads), [len(forming)])
+    null, counts, of_regions = np.hsplit(
+        engine.null_distribution(summarise, threads), np.cumsum([len(forming), len(counted)])
+    )
     tested, plain = statistic.split(engine.scores(engine.relabellings.rows[:1]))
     # No core may hold an element whose reported z has the other sign. Dropping them from the
     # observed map alone can only make the test stricter.
     observed = Excursions.above(np.where(tested * z > 0, tested, 0), forming[0], tail)
-    cores, smallest = find_cores(observed, null, forming, neighbours, _defaults.ALPHA)
+    cores, smallest = find_cores(observed, null, forming, neighbours, alpha)
     heights = toward_tail(plain, tail)
     # Rounding differs between one map and a block, and the bound must count what it is given.
     counts[0] = count_above(heights, counted)
-    bound = calibrated_bound(counts, np.searchsorted(counted, heights[0]), _defaults.ALPHA)
-    return cores, smallest, bound
+    return _Relabelled(
+        tuple(replace(core, p=core.p * comparisons) for core in cores),
+        min(smallest * comparisons, 1.0),
+        calibrated_bound(counts, np.searchsorted(counted, heights[0]), alpha),
+        region_score.test(of_regions, plain[0], z, comparisons) if region_score else None,
+    )
 
 
-def _around(cores: list[Core], above: Bools, neighbours: Neighbours) -> Bools:
+def _around(in_core: Bools, above: Bools, neighbours: Neighbours) -> Bools:
     """The cores, and whatever is joined to one through elements `above` the threshold."""
-    in_core = np.zeros(len(above), dtype=bool)
-    for core in cores:
-        in_core[core.members] = True
     elements = np.flatnonzero(above | in_core)
     labels = neighbours.components(elements, np.zeros_like(elements))
     kept = np.zeros(len(above), dtype=bool)
