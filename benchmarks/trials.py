@@ -6,23 +6,37 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.common import read_cohort
+from benchmarks.common import cohort_study, read_cohort
 from rtlib import Design, Threshold, _defaults
 from rtlib._analysis.audit import exact_interval
+from rtlib._analysis.maps import group_maps
 from rtlib._methods import METHODS
 from rtlib._methods.base import Evidence
 from rtlib._settings.config import configured_method
 from rtlib._stats.model import GroupModel
 from rtlib._stats.neighbours import Neighbours
+from rtlib._stats.regions import region_test
 from rtlib._stats.result import Bools, Floats, Ints
+from rtlib._study.atlas import load_atlas
+
+REGION_TEST = "region test"
+_TOP_PEAKS = 10
 
 cohort = cache(read_cohort)
+
+
+@cache
+def cohort_regions(pattern: str, subjects: int | None = None) -> Ints:
+    """The AAL region of each voxel of `cohort`. All are 0 outside MNI space."""
+    domain = group_maps(cohort_study(pattern, subjects)).domain
+    atlas = load_atlas("auto", domain)[0]
+    return atlas.codes if atlas else np.zeros(len(domain), dtype=np.intp)
 
 
 def trial_parser(description: str | None, methods: list[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("patterns", nargs="+", help="a path with {subject}, or a stack, per cohort")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=methods)
+    parser.add_argument("--methods", nargs="*", choices=METHODS, default=methods)
     parser.add_argument("--subjects", type=int, default=15, help="how many each run analyses")
     parser.add_argument("--permutations", type=int, default=_defaults.GATE_PERMUTATIONS)
     parser.add_argument("--tfce-permutations", type=int, default=200, help="for permTfce")
@@ -58,6 +72,35 @@ def signed_clusters(selected: Bools, evidence: Evidence) -> list[tuple[Ints, int
     labels = evidence.neighbours(_defaults.CONNECTIVITY).components(elements, negative)
     clusters = np.split(elements[np.argsort(labels)], np.cumsum(np.bincount(labels)))[:-1]
     return [(members, int(np.sign(evidence.z[members[0]]))) for members in clusters]
+
+
+def named_regions(
+    results: dict[str, Threshold], evidence: Evidence, labels: Ints, permutations: int, seed: int
+) -> dict[str, set[tuple[int, int]]]:
+    """The label and sign of each region that a method touches, or that the region test finds."""
+    named = {}
+    for name, result in results.items():
+        inside = result.selected & (labels != 0)
+        named[name] = set(zip(labels[inside], np.sign(evidence.z[inside]).astype(int), strict=True))
+    named[REGION_TEST] = set()
+    if labels.any() and (model := evidence.model):
+        found = region_test(
+            model.data, labels, seed, design=model.design, permutations=permutations
+        )
+        named[REGION_TEST] = {(label, sign) for label, sign, _ in found.significant()}
+    return named
+
+
+def top_peaks(evidence: Evidence) -> Ints:
+    """The highest local maxima of |z|."""
+    depth = -np.abs(evidence.z)
+    around = evidence.neighbours(_defaults.CONNECTIVITY).neighbour_minimum(depth, 0)
+    summits = np.flatnonzero(depth <= around)
+    return summits[np.argsort(depth[summits])[:_TOP_PEAKS]]
+
+
+def bias_and_error(errors: Floats) -> str:
+    return f"{errors.mean():.2f}, {np.sqrt(np.square(errors).mean()):.2f}"
 
 
 def share(part: float, whole: float) -> str:
