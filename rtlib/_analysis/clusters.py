@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rtlib._analysis.effect_sizes import MapSizes, SizeColumns
 from rtlib._analysis.support import Support, smallest_core_p
 from rtlib._geometry.base import Domain
 from rtlib._geometry.grid import Grid
@@ -16,11 +17,13 @@ from rtlib._study.records import Study
 SUBPEAK_MM = 8.0
 _PEAKS_PER_CLUSTER = 4
 _OF_SURFACES = ("structure", "peak_vertex", "vertex", "area_mm2")
+_OF_F_TESTS = ("peak_F", "F", "level_means")
+NO_SIZES = MapSizes()
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cluster:
-    """A row of `clusters.tsv`. New fields go last, since released columns keep their places."""
+class Cluster(SizeColumns):
+    """A row of `clusters.tsv`."""
 
     cluster: int
     sign: str
@@ -45,7 +48,7 @@ class Cluster:
 
 
 @dataclass(frozen=True)
-class Peak:
+class Peak(SizeColumns):
     """A row of `peaks.tsv`."""
 
     cluster: int
@@ -60,9 +63,13 @@ class Peak:
 
 
 def table_columns(kind: type, study: Study) -> list[str]:
-    """The fields of `Cluster`, `Peak` or `CoreRow` that are columns of this study's tables."""
-    absent = _OF_SURFACES if isinstance(study.geometry, Grid) else ()
-    return [field.name for field in fields(kind) if field.name not in absent]
+    """The fields of a kind of row that are columns of this study's table, in their order."""
+    absent = [*(("peak_t", "t") if study.stat == "F" else _OF_F_TESTS)]
+    absent += _OF_SURFACES if isinstance(study.geometry, Grid) else ()
+    names = [field.name for field in fields(kind)]
+    # A dataclass lists its base's fields first, but released columns keep their places.
+    inherited = len(fields(SizeColumns)) if issubclass(kind, SizeColumns) else 0
+    return [name for name in names[inherited:] + names[:inherited] if name not in absent]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +91,7 @@ def find_clusters(
     atlas: Labels | None = None,
     effect: Floats | None = None,
     corrected_p: Floats | None = None,
+    sizes: MapSizes = NO_SIZES,
 ) -> Clusters:
     chosen = np.flatnonzero(selected & (z != 0))
     numbers = np.zeros(len(z), dtype=np.intp)
@@ -115,8 +123,9 @@ def find_clusters(
         for rank, peak in enumerate(_peaks(members[is_summit[members]], z, mm), 1):
             site, label = domain.site(peak, members), atlas.label(peak) if atlas else None
             x, y, height_mm = mm[peak].tolist()
-            where = site.structure, site.peak_vertex
-            peaks.append(Peak(number, rank, float(z[peak]), x, y, height_mm, label, *where))
+            where = x, y, height_mm, label, site.structure, site.peak_vertex
+            size = sizes.columns(peak, np.array([peak]))
+            peaks.append(Peak(number, rank, float(z[peak]), *where, **size))
         centre = mm[members].mean(axis=0).round(2).tolist()
         p = core_p.get(number) if corrected_p is None else float(corrected_p[members].min())
         rows.append(
@@ -128,26 +137,42 @@ def find_clusters(
                 com_z=centre[2],
                 mean_effect=None if effect is None else float(effect[members].mean()),
                 p_fwe=p,
-                **cluster_columns(members, z, domain, support, atlas),
+                **cluster_columns(members, z, domain, support, atlas, sizes),
             )
         )
     return Clusters(numbers, tuple(rows), tuple(peaks))
 
 
 def cluster_columns(
-    members: Ints, z: Floats, domain: Domain, support: Support, atlas: Labels | None
+    members: Ints,
+    z: Floats,
+    domain: Domain,
+    support: Support,
+    atlas: Labels | None,
+    sizes: MapSizes,
 ) -> dict[str, Any]:
     """The columns that a cluster and a core share."""
     peak = highest_peak(members, z, domain)
     return {
         "sign": SIGN_NAMES[1 if z[peak] > 0 else -1],
         "n_voxels": len(members),
-        "peak_z": float(z[peak]),
-        **dict(zip("xyz", domain.coordinates[peak].round(4).tolist(), strict=True)),
         "peak_label": atlas.label(peak) if atlas else None,
         "regions": atlas.regions(members) if atlas else None,
         "min_active": support.bound.count(members),
+        **peak_columns(peak, z, domain),
         **vars(domain.site(peak, members)),
+        **sizes.columns(peak, members),
+    }
+
+
+def peak_columns(peak: int, z: Floats, domain: Domain) -> dict[str, Any]:
+    """How high a peak is, and where."""
+    site = domain.site(peak, np.array([peak]))
+    return {
+        "peak_z": float(z[peak]),
+        **dict(zip("xyz", domain.coordinates[peak].round(4).tolist(), strict=True)),
+        "structure": site.structure,
+        "peak_vertex": site.peak_vertex,
     }
 
 

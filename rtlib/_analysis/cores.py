@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import attrgetter, itemgetter
 
-from rtlib._analysis.clusters import cluster_columns
+from rtlib._analysis.clusters import NO_SIZES, cluster_columns
+from rtlib._analysis.effect_sizes import MapSizes, SizeColumns
 from rtlib._analysis.support import Support, containing_cluster
 from rtlib._geometry.base import Domain
 from rtlib._stats.result import Floats, Ints
@@ -12,7 +13,7 @@ from rtlib._study.labels import Labels
 
 
 @dataclass(frozen=True, kw_only=True)
-class CoreRow:
+class CoreRow(SizeColumns):
     """A row of `cores.tsv`. Cores are numbered within their cluster, largest first."""
 
     cluster: int
@@ -35,12 +36,17 @@ class CoreRow:
 
 
 def core_rows(
-    support: Support, numbers: Ints, z: Floats, domain: Domain, atlas: Labels | None
+    support: Support,
+    numbers: Ints,
+    z: Floats,
+    domain: Domain,
+    atlas: Labels | None,
+    sizes: MapSizes = NO_SIZES,
 ) -> tuple[CoreRow, ...]:
     rows = []
     for core in support.cores:
         if core.innermost and (number := containing_cluster(core, numbers)):
-            columns = cluster_columns(core.members, z, domain, support, atlas)
+            columns = cluster_columns(core.members, z, domain, support, atlas, sizes)
             row = CoreRow(cluster=number, core=0, forming_p=core.forming_p, p_fwe=core.p, **columns)
             size = domain.geometry.extent(domain.elements[core.members])
             rows.append(((number, -size, -abs(row.peak_z), row.x, row.y, row.z), row))

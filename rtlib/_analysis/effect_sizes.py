@@ -1,0 +1,190 @@
+"""How large the effect is: the maps of d, and the columns that give a peak's size."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rtlib._analysis.cohort import Cohort
+from rtlib._analysis.maps import GroupMaps
+from rtlib._stats.result import Floats, Ints
+from rtlib._study.records import Study
+
+
+@dataclass(frozen=True, kw_only=True)
+class SizeColumns:
+    """The last columns of a cluster, core, region or peak.
+
+    n_replicate : None beside a d where no sample would do
+    level_means : of an F test, over all of the row's elements
+    """
+
+    peak_t: float | None = None
+    peak_F: float | None = None
+    d: float | None = None
+    d_corrected: float | None = None
+    d_low: float | None = None
+    d_high: float | None = None
+    n_replicate: int | None = None
+    peak_df: float | None = None
+    peak_n: int | None = None
+    level_means: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MapSizes:
+    """What is known of the effect's size at each element.
+
+    at_peak : a vector for each of the `SizeColumns` that this study has
+    levels : of an F test, the mean map of each level
+    meaning : a phrase that names this design's d. Where there is none, `why_none` has a sentence
+    """
+
+    at_peak: Mapping[str, np.ndarray] = field(default_factory=dict)
+    levels: Mapping[str, Floats] = field(default_factory=dict)
+    meaning: str = ""
+    why_none: str = ""
+    interval: str = "95% posterior interval"
+
+    @property
+    def d(self) -> Floats | None:
+        return self.at_peak.get("d")
+
+    @property
+    def corrected(self) -> Floats | None:
+        return self.at_peak.get("d_corrected")
+
+    def columns(self, peak: int, members: Ints) -> dict[str, Any]:
+        found = {name: values[peak].item() for name, values in self.at_peak.items()}
+        means = {level: values[members].mean() for level, values in self.levels.items()}
+        return found | {
+            "n_replicate": found.get("n_replicate") or None,
+            "level_means": level_text(means),
+        }
+
+
+def map_sizes(maps: GroupMaps) -> MapSizes:
+    study, fit = maps.study, maps.fit
+    df = fit.df if fit else study.df[1] if isinstance(study.df, tuple) else study.df
+    known = {
+        f"peak_{study.stat}": maps.statistic,
+        "peak_df": None if df is None else np.asarray(df, dtype=float),
+        "peak_n": fit.n if fit else sum(study.settings.sample) or None,
+    }
+    at_peak = {
+        name: np.broadcast_to(values, len(maps.z))
+        for name, values in known.items()
+        if values is not None
+    }
+    if reason := why_no_d(study):
+        return MapSizes(at_peak=at_peak, levels=_level_maps(maps), why_none=reason)
+    at_peak |= _d_columns(maps, at_peak["peak_t"], at_peak["peak_df"], at_peak["peak_n"])
+    if maps.half_map:
+        # The correction learns from the whole distribution of t.
+        at_peak = {name: at_peak[name] for name in (*known, "d")}
+    return MapSizes(at_peak=at_peak, meaning=d_meaning(study))
+
+
+def _d_columns(maps: GroupMaps, t: Floats, df: Floats, people: Ints) -> dict[str, np.ndarray]:
+    from rtlib._stats.effect_sizes import Posterior
+
+    named, sample = maps.study.design, maps.study.settings.sample
+    if named and maps.fit:
+        design = named.build()
+        n, lost_df = effective_n(maps.study, maps.fit.precision), design.n_subjects - design.df
+    else:
+        n, lost_df = np.asarray(1 / sum(1 / size for size in sample)), len(sample)
+    n = np.broadcast_to(n, len(t))
+    posterior = Posterior(t, df, n)
+    sizes = posterior.sizes()
+    return {
+        "d": sizes.d,
+        "d_corrected": sizes.corrected,
+        "d_low": sizes.low,
+        "d_high": sizes.high,
+        "n_replicate": posterior.replication_size(float(np.median(n / people)), lost_df),
+    }
+
+
+def effective_n(study: Study, precision: float | Floats | None) -> Floats:
+    """The n of d = t / √n, from a fit's precision. A slope is taken per SD of its variable."""
+    slope_on = study.design.slope_on if study.design else None
+    return np.asarray(precision) / (np.var(slope_on.numbers, ddof=1) if slope_on else 1)
+
+
+def has_d(study: Study) -> bool:
+    return not why_no_d(study)
+
+
+def why_no_d(study: Study) -> str:
+    named = study.design
+    if study.parts:
+        return "A conjunction has no effect size: each of its contrasts has one."
+    if study.stat == "F":
+        return "An F test has no d, since it tests several effects at once."
+    if named is None:
+        if study.stat == "t" and study.settings.sample:
+            return ""
+        return "Effect sizes for a finished map need its t values, and its size in `sample`."
+    if named.build().clusters is not None:
+        return "With families or visits, d has no agreed meaning: several SDs could serve."
+    (column,) = named.tested.values()
+    if named.slope_on and not np.isclose(np.corrcoef(column, named.slope_on.numbers)[0, 1], 1):
+        return "An interaction with a number has no agreed d."
+    return ""
+
+
+def d_meaning(study: Study) -> str:
+    named = study.design
+    if named is None:
+        kind = "mean" if len(study.settings.sample) == 1 else "groups"
+    else:
+        kind = "slope" if named.slope_on else named.kind
+    paired = kind == "mean" and len(study.settings.measures) == 2
+    effect = {
+        "mean": "the mean difference" if paired else "the mean",
+        "groups": "the groups' difference",
+        "slope": "the change per SD of the predictor",
+        "formula": "the tested difference",
+    }[kind]
+    if study.mixed:
+        return f"d, {effect} over a typical subject's total SD in the mixed model"
+    if named and not named.equal_var:
+        return f"d, {effect} over the SD that Welch's test uses"
+    if named and (named.covariates or named.sites or kind in ("slope", "formula")):
+        return f"d, {effect} over the residual SD"
+    if paired:
+        return f"Cohen's dz, {effect} over the SD of the differences"
+    spread = "subjects' SD" if kind == "mean" else "pooled SD"
+    return f"Cohen's d, {effect} over the {spread}"
+
+
+def level_rows(study: Study) -> dict[str, tuple[Any, ...]]:
+    """For each level of an F test, what picks its values from rows × conditions."""
+    named = study.design
+    if named is None or named.statistic != "F":
+        return {}
+    if named.kind == "repeated":
+        names = study.settings.measures.values()
+        return {name: (np.ones(len(study.ids), bool), place) for place, name in enumerate(names)}
+    if named.compared is None:
+        return {}
+    labels = np.array(named.compared.labels)
+    return {level: (labels == level, 0) for level in named.compared.levels if level in labels}
+
+
+def level_text(means: Mapping[str, float]) -> str | None:
+    return "; ".join(f"{level}: {mean:.4g}" for level, mean in means.items()) or None
+
+
+def _level_maps(maps: GroupMaps) -> dict[str, Floats]:
+    levels, mask = level_rows(maps.study), maps.domain.mask
+    sums, counts = np.zeros((2, len(levels), len(maps.z)))
+    for row, subject in enumerate(Cohort(maps.study) if levels else ()):
+        values = np.atleast_2d(subject.values[..., mask])
+        for index, (rows, condition) in enumerate(levels.values()):
+            if rows[row]:
+                sums[index] += values[condition]
+                counts[index] += subject.valid[mask]
+    return dict(zip(levels, sums / np.where(counts, counts, np.nan), strict=True))
