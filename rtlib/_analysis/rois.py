@@ -1,0 +1,169 @@
+"""Regions of interest: the test of each one's mean, and of its peak."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rtlib import _defaults
+from rtlib._analysis.clusters import highest_peak, peak_columns
+from rtlib._analysis.cohort import Cohort
+from rtlib._analysis.effect_sizes import effective_n, has_d, level_rows, level_text
+from rtlib._analysis.maps import GroupMaps
+from rtlib._stats.model import GroupFit, GroupModel
+from rtlib._stats.neighbours import Neighbours
+from rtlib._stats.result import Floats, Ints, Tail, toward_tail
+from rtlib._study.records import Study
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoiRow:
+    """A row of `rois.tsv`. `coverage` is the share of the ROI that lies in the mask."""
+
+    roi: str
+    n_voxels: int
+    mean_effect: float | None = None
+    t: float | None = None
+    F: float | None = None
+    df: float | None = None
+    p: float | None
+    p_fwe: float | None
+    d: float | None = None
+    d_low: float | None = None
+    d_high: float | None = None
+    peak_z: float
+    x: float
+    y: float
+    z: float
+    peak_p_fwe: float | None
+    n: int
+    coverage: float
+    level_means: str | None
+    structure: str | None = None
+    peak_vertex: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Rois:
+    """`means` is ROIs × the design's rows × conditions, and NaN where a row lacks the whole ROI."""
+
+    rows: tuple[RoiRow, ...]
+    conditions: tuple[str, ...]
+    means: Floats
+    permutations: int
+
+
+def roi_results(
+    maps: GroupMaps,
+    rois: Mapping[str, Ints],
+    *,
+    tail: Tail,
+    permutations: int,
+    seed: int,
+    comparisons: int = 1,
+    threads: int = 1,
+) -> Rois:
+    """`rois` are indices into a flattened map. Each has an element in the mask."""
+    from rtlib._stats.levels import p_values
+    from rtlib._stats.permutation import permutation_test
+
+    study, domain = maps.study, maps.domain
+    assert study.design
+    design = study.design.build()
+    inside = [np.flatnonzero(np.isin(domain.elements, elements)) for elements in rois.values()]
+    in_any = np.isin(np.arange(len(domain)), np.concatenate(inside))
+    data, variances = Cohort(study).matrices(domain.spread(in_any))
+    columns = [np.cumsum(in_any)[members] - 1 for members in inside]
+
+    # The first-level variance of a mean would take the covariances of its elements.
+    model = GroupModel(np.stack([_mean(data[..., chosen]) for chosen in columns], axis=-1), design)
+    fit, tail = model.fit, model.tested_tail(tail)
+    p = np.where(fit.varies, p_values(fit.z, tail), 1)
+    corrected = np.minimum(comparisons * _holm(p), 1)
+    means = _condition_means(study, [domain.elements[members] for members in inside], data, columns)
+
+    rows = []
+    for index, (name, members, chosen) in enumerate(zip(rois, inside, columns, strict=True)):
+        small_volume = permutation_test(
+            GroupModel(
+                data[..., chosen], design, None if variances is None else variances[:, chosen]
+            ),
+            Neighbours.of_edges(len(members), np.empty((0, 2), np.intp)),
+            "voxel",
+            tail=tail,
+            alpha=_defaults.ALPHA,
+            permutations=permutations,
+            seed=seed,
+            threads=threads,
+        )
+        assert small_volume.corrected_p is not None
+        heights = toward_tail(maps.z[members], tail)
+        peak = highest_peak(members[heights == heights.max()], maps.z, domain)
+        peak_p = min(comparisons * float(small_volume.corrected_p[members == peak][0]), 1.0)
+        tested = fit.varies[index] and not maps.withheld
+        levels = {
+            level: float(_mean(means[index][picked])) for level, picked in level_rows(study).items()
+        }
+        rows.append(
+            RoiRow(
+                roi=name,
+                n_voxels=len(members),
+                p=float(p[index]) if tested else None,
+                p_fwe=float(corrected[index]) if tested else None,
+                peak_p_fwe=None if maps.withheld else peak_p,
+                n=int(np.broadcast_to(fit.n, len(p))[index]),
+                coverage=len(members) / len(rois[name]),
+                level_means=level_text(levels),
+                **_estimates(study, fit, index),
+                **peak_columns(peak, maps.z, domain),
+            )
+        )
+    conditions = tuple(study.settings.measures.values())
+    return Rois(tuple(rows), conditions, means, small_volume.fit["permutations"])
+
+
+def _estimates(study: Study, fit: GroupFit, index: int) -> dict[str, Any]:
+    from rtlib._stats.effect_sizes import exact_interval
+
+    def at_roi(values: Any) -> float:
+        return float(np.broadcast_to(values, len(fit.varies))[index])
+
+    if not fit.varies[index]:
+        return {}
+    df = at_roi(fit.df)
+    if fit.t is None:
+        return {"F": at_roi(fit.f), "df": df}
+    found = {"mean_effect": at_roi(fit.effect), "t": at_roi(fit.t), "df": df}
+    if has_d(study):
+        n = at_roi(effective_n(study, fit.precision))
+        found["d"] = found["t"] / n**0.5
+        found["d_low"], found["d_high"] = exact_interval(found["t"], df, n)
+    return found
+
+
+def _mean(values: np.ndarray) -> Floats:
+    """Over the last axis, of the values that there are."""
+    counts = np.isfinite(values).sum(axis=-1)
+    return np.nansum(values, axis=-1, dtype=np.float64) / np.where(counts, counts, np.nan)
+
+
+def _condition_means(
+    study: Study, elements: list[Ints], data: np.ndarray, columns: list[Ints]
+) -> Floats:
+    """Before any subtraction, over the elements that each row of `data` has."""
+    cohort = Cohort(study)
+    means = np.empty((len(elements), len(data), len(study.settings.measures)))
+    for row, subject in enumerate(study.subjects):
+        wholes = np.array(cohort.conditions(subject)).reshape(means.shape[-1], -1)
+        present = np.isfinite(np.atleast_2d(data[row])[0])
+        for index, (flat, chosen) in enumerate(zip(elements, columns, strict=True)):
+            means[index, row] = _mean(wholes[:, flat[present[chosen]]])
+    return means
+
+
+def _holm(p: Floats) -> Floats:
+    rising = np.argsort(p)
+    adjusted = np.empty(len(p))
+    adjusted[rising] = np.maximum.accumulate(p[rising] * np.arange(len(p), 0, -1))
+    return adjusted
