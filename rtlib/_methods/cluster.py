@@ -9,7 +9,7 @@ from rtlib._stats.result import Threshold
 @dataclass(frozen=True, kw_only=True)
 class ClusterRt(Method):
     name, title, section = "rtCluster", "Cluster RT", "calibrated"
-    relabels = needs_subjects = has_curves = True
+    relabels = needs_subjects = has_curves = tests_regions = True
 
     seed: int
     permutations: int
@@ -26,6 +26,8 @@ class ClusterRt(Method):
             tail=self.tail,
             permutations=self.permutations,
             threads=evidence.threads,
+            regions=evidence.regions,
+            comparisons=self.comparisons,
         )
 
     def describe(self, fit: Fit) -> str:
