@@ -78,6 +78,15 @@ class RandomField:
         return -np.expm1(-self._expected_clusters(forming_z) * larger)
 
 
+@dataclass(frozen=True)
+class Smoothness:
+    """`fwhm_mm` is along x, y and z, or their mean. `source` completes "The smoothness was"."""
+
+    field: RandomField
+    fwhm_mm: tuple[float, ...]
+    source: str
+
+
 def field_in(mask: Bools, fwhm: ArrayLike, df: float | None) -> RandomField:
     """With the resels of the lattice's points, edges, faces and cubes that lie within `mask`."""
     spacing = 1 / np.broadcast_to(fwhm, 3)
