@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
         "--from",
         dest="first_level",
         metavar="FOLDER",
-        help="first-level results of SPM, FSL, AFNI, nilearn, FitLins or HALFpipe (default: DIR)",
+        help="subjects' maps from SPM, FSL, AFNI, FreeSurfer or a BIDS app (default: DIR)",
     )
 
     check = add("check", check_config, "check the inputs, and show what will be analysed")

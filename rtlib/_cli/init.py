@@ -69,7 +69,7 @@ def init_study(arguments: argparse.Namespace) -> int:
     lines = [f"Wrote {target} with {held}."]
     for offer in accepted:
         lines += [f"  {_title(offer)}", *(f"    {remark}" for remark in offer.remarks)]
-    lines += [f"Wrote {table} there, with each subject's group." for table in tables]
+    lines += [f"Wrote {table} there, with each subject's row of the design." for table in tables]
     lines += [*reasons, *notes]
     write(sys.stdout, [*lines, "Edit it, then run `rtlib check` and `rtlib run` there."])
     return 0

@@ -84,16 +84,16 @@ def _verdicts(offers: Sequence[Offer]) -> list[tuple[list[str], list[str]]]:
 def write_groups(offers: Sequence[Offer], folder: str) -> list[str]:
     """A participants table for each set of groups, under a name that is free."""
     names = (f"groups{number if number > 1 else ''}.tsv" for number in count(1))
-    tables: dict[tuple[tuple[str, str], ...], str] = {}
+    tables: dict[str, str] = {}
     for offer in offers:
         if "design" in offer.entry:
-            rows = tuple(sorted(offer.draft.groups.items(), key=lambda row: natural_key(row[0])))
-            if rows not in tables:
-                tables[rows] = next(
-                    n for n in names if not os.path.lexists(os.path.join(folder, n))
-                )
-                write_table(
-                    os.path.join(folder, tables[rows]), ["participant_id", GROUP_COLUMN], rows
-                )
-            offer.entry["participants"] = tables[rows]
+            draft = offer.draft
+            columns = ({GROUP_COLUMN: draft.groups} if draft.groups else {}) | draft.covariates
+            subjects = sorted(draft.groups or draft.maps, key=natural_key)
+            rows = [[one, *(column[one] for column in columns.values())] for one in subjects]
+            if (content := repr((list(columns), rows))) not in tables:
+                free = (name for name in names if not os.path.lexists(os.path.join(folder, name)))
+                tables[content] = name = next(free)
+                write_table(os.path.join(folder, name), ["participant_id", *columns], rows)
+            offer.entry["participants"] = tables[content]
     return list(tables.values())

@@ -5,11 +5,15 @@ Each contrast of a series is a draft, and each draft becomes a config entry.
 """
 
 from rtlib._errors import listing
+from rtlib._files.formats import split_selector
 from rtlib._study.recognise.contrasts import drafts_of
 from rtlib._study.recognise.derivatives import bids_drafts
 from rtlib._study.recognise.entries import offers_of
 from rtlib._study.recognise.files import first_level_files, set_aside, visible_files
+from rtlib._study.recognise.fsgd import fsgd_drafts
+from rtlib._study.recognise.gfeat import subjects_as_contrasts, subjects_as_stack
 from rtlib._study.recognise.groups import join_groups
+from rtlib._study.recognise.hcp import hcp_copies
 from rtlib._study.recognise.records import Offer
 from rtlib._study.recognise.subjects import find_series
 
@@ -27,12 +31,18 @@ def recognise(folder: str) -> tuple[list[Offer], list[str]]:
 
 def _layout(folder: str, paths: list[str], notes: list[str]) -> tuple[list[Offer], list[str]]:
     drafts = bids_drafts(folder, paths, notes)
-    files = first_level_files(paths, beside_bids=bool(drafts))
+    copies = hcp_copies(paths, notes)
+    files = first_level_files([path for path in paths if path not in copies], bool(drafts))
     series, strays = find_series(folder, files)
-    if strays:
+    drafts += drafts_of(join_groups(series, notes), notes) + fsgd_drafts(paths, notes)
+    drafts += subjects_as_contrasts([stray.path for stray in strays], guess=not drafts)
+    drafts = drafts or subjects_as_stack(paths, notes)
+    used = {
+        split_selector(path)[0] for one in drafts for maps in one.maps.values() for path in maps
+    }
+    if strays := [stray for stray in strays if stray.path not in used]:
         notes.append(
             "Left out, as group results or as fitting no subject's layout: "
             f"{listing(dict.fromkeys(stray.place for stray in strays), 4)}."
         )
-    drafts += drafts_of(join_groups(series, notes), notes)
     return offers_of(drafts, notes), list(dict.fromkeys(notes))

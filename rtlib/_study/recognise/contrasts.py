@@ -13,12 +13,15 @@ from rtlib._settings.records import SUBJECT
 from rtlib._study.contrast_names import contrast_name, same_contrast
 from rtlib._study.ids import natural_key
 from rtlib._study.recognise.files import AFNI, FEATURE, FSL, NO_EFFECT
+from rtlib._study.recognise.hcp import hcp_title
 from rtlib._study.recognise.records import Draft, Member, Series
 from rtlib._study.recognise.subjects import is_date
 from rtlib._study.recognise.versions import best_version, registration_doubt, without_superseded
 
 _SPM_TITLE = re.compile(r"(?:SPM contrast - |Contrast )\d+: (.+)")
 _SPM_ADDITION = re.compile(r"( - All Sessions)?( ?- ?conv ?\([\d., ]*\)?)*\s*$")
+_POSITIVE = re.compile(r"[-_](f?alff|reho)[_.]")
+_ALWAYS_POSITIVE = "Unless it was standardised, its mean is above 0 everywhere. Give it a `design`."
 
 
 def drafts_of(found: Sequence[Series], notes: list[str]) -> list[Draft]:
@@ -43,7 +46,8 @@ def _maps(member: Member, notes: list[str]) -> Iterator[Member]:
             yield member
         return
     if member.file.tool != AFNI and len(image.volumes) == 1:
-        name, spm = contrast_name(image), _SPM_TITLE.match(image.description)
+        name = hcp_title(image.path) or contrast_name(image)
+        spm = _SPM_TITLE.match(image.description)
         if image.volumes[0].kind in (None, "t", "z"):
             yield replace(member, name=name, title=_SPM_ADDITION.sub("", spm[1]) if spm else name)
         return
@@ -138,6 +142,7 @@ def _draft(series: Series, maps: list[Member], notes: list[str]) -> Draft:
         title=title,
         by_title=renumbered,
         groups=series.groups,
+        remarks=(_ALWAYS_POSITIVE,) * bool(_POSITIVE.search(os.path.basename(pattern))),
         doubt=registration_doubt([effect.file for effect in maps]),
     )
 
@@ -145,10 +150,11 @@ def _draft(series: Series, maps: list[Member], notes: list[str]) -> Draft:
 def _name(member: Member, title: str | None, renumbered: bool) -> str:
     name = os.path.basename(member.pattern)
     if member.file.tool == FEATURE:
-        feature = name.rpartition("_feature-")[2].partition("_")[0]
-        measure = name.rpartition("_")[2].partition(".")[0]
-        return feature if feature.lower() == measure else f"{feature} {measure}"
-    if title and (renumbered or member.file.tool != FSL or not member.number):
+        words = re.findall(r"_(?:feature|seed|stat|desc)-([^_]+)", name)
+        suffix = name.rpartition("_")[2].partition(".")[0]
+        return " ".join(words + [suffix] * (suffix not in ["boldmap", *map(str.lower, words)]))
+    numbered = member.file.tool == FSL and member.number and not hcp_title(member.file.path)
+    if title and (renumbered or not numbered):
         return title
     if copes := re.search(r"(cope\d+)\.feat", member.pattern):
         return copes[1]

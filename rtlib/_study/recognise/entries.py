@@ -32,12 +32,16 @@ def offers_of(drafts: Sequence[Draft], notes: list[str]) -> list[Offer]:
 def _offer(draft: Draft) -> Offer:
     entry: dict[str, Any] = {"name": draft.name, "maps": draft.source}
     remarks = [f"FEAT calls it {draft.title}."] * (draft.title not in (None, draft.name))
+    remarks += draft.remarks
     if draft.by_title:
         entry["contrast"] = draft.title
         remarks.append("Its number differs among subjects or runs, so it is chosen by name.")
     if any(len(paths) > 1 for paths in draft.maps.values()):
         entry["runs"] = "average"
-    if (others := _others_matched(entry, draft)) is None:
+    others: set[str] | None = None
+    if draft.stacked:
+        entry["ids"] = list(draft.maps)
+    elif (others := _others_matched(entry, draft)) is None:
         subjects = sorted(draft.maps, key=natural_key)
         pairs = [(one, path) for one in subjects for path in sorted(draft.maps[one])]
         entry.pop("contrast", None)
@@ -49,8 +53,8 @@ def _offer(draft: Draft) -> Offer:
     with_variance = [
         subject for subject, paths in draft.maps.items() if all(map(_has_variance, paths))
     ]
-    if len(with_variance) == len(draft.maps):
-        entry["variances"] = "auto"
+    if draft.variances or len(with_variance) == len(draft.maps):
+        entry["variances"] = draft.variances or "auto"
     elif with_variance:
         lacking = sorted(set(draft.maps) - set(with_variance), key=natural_key)
         remarks.append(f"No mixed effects, since subject {listing(lacking)} has no variance map.")
@@ -60,6 +64,8 @@ def _offer(draft: Draft) -> Offer:
         entry["design"] = {"groups": groups}
     elif names:
         remarks.append(f"Only {names[0]} has it.")
+    if draft.covariates:
+        entry.setdefault("design", {})["covariates"] = list(draft.covariates)
     return Offer(entry, draft, remarks, draft.doubt)
 
 

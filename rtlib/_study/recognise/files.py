@@ -14,7 +14,7 @@ VOLUME = r"\.(?:nii(?:\.gz)?|img)"
 OVERLAY = r"\.(?:dscalar\.nii|(?:func\.|shape\.)?gii|mg[hz])"
 _MAP = f"(?:{VOLUME}|{OVERLAY})"
 _NAMES = {
-    FEATURE: rf"sub-.*_feature-.*_(f?alff|reho){VOLUME}",
+    FEATURE: rf"sub-(?!.*_stat-coverage_).*_(f?alff|reho|boldmap){_MAP}",
     SPM: rf"(.*[-_.])?con_\d{{4,}}([-_.].*)?{_MAP}",
     FSL: rf"(.*[-_.])?cope\d*([-_.].*)?{_MAP}",
     AFNI: r"(.*[-_.])?stats([-_.].*)?\+(tlrc|orig)\.HEAD|stats\..+\.nii(\.gz)?",
@@ -77,20 +77,20 @@ def _classify(path: str, present: set[str]) -> FirstLevelFile | None:
     if not re.search(rf"({_MAP}|\.HEAD)$", name, re.IGNORECASE):
         return None
     prefix = _prefix(folder, name, present)
-    paired = _paired(path, present)
-    folder, name = os.path.split(paired)
+    both = paired(path, present)
+    folder, name = os.path.split(both)
     name = name.removeprefix(prefix)
     tool = next((tool for tool, form in _NAMES.items() if re.fullmatch(form, name, re.I)), None)
     if tool is None or (tool not in (AFNI, FEATURE) and NO_EFFECT.search(name)):
         return None
     plain = os.path.join(folder, name)
     if tool == AFNI and "+orig." in name:
-        return FirstLevelFile(paired, plain.replace("+orig.", "+tlrc."), tool, "orig")
+        return FirstLevelFile(both, plain.replace("+orig.", "+tlrc."), tool, "orig")
     if tool == FSL and f"/{REGISTERED}/" in plain:
-        return FirstLevelFile(paired, plain.replace(f"/{REGISTERED}/", "/"), tool, REGISTERED)
+        return FirstLevelFile(both, plain.replace(f"/{REGISTERED}/", "/"), tool, REGISTERED)
     if is_f_contrast(path, present):
         return None
-    return FirstLevelFile(paired, plain, tool, prefix)
+    return FirstLevelFile(both, plain, tool, prefix)
 
 
 def _prefix(folder: str, name: str, present: set[str]) -> str:
@@ -105,7 +105,7 @@ def _prefix(folder: str, name: str, present: set[str]) -> str:
     return name[:end] if name.startswith(("con_", "sub-"), end) else ""
 
 
-def _paired(path: str, present: set[str]) -> str:
+def paired(path: str, present: set[str]) -> str:
     """With `{hemi}`, if the other hemisphere is there too."""
     if not re.search(f"{OVERLAY}$", path, re.IGNORECASE):
         return path

@@ -65,6 +65,8 @@ class Draft:
     """One contrast: each subject's maps, and the `source` that may match just those.
 
     `title` is the name that the files hold. `doubt` is why the maps must not be used, if so.
+    A `stacked` source is one file with the `maps` in order, as is `variances`. `covariates` gives
+    each column's value by subject.
     """
 
     name: str
@@ -74,6 +76,10 @@ class Draft:
     by_title: bool = False
     groups: dict[str, str] = field(default_factory=dict)
     doubt: str = ""
+    stacked: bool = False
+    variances: str | None = None
+    covariates: dict[str, dict[str, str]] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
 
 
 @dataclass

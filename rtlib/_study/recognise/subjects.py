@@ -22,6 +22,7 @@ _KNOWN = re.compile(
     r"|(?P<number>con_\d{4}|cope\d+)"
     r"|(?:model|glm|task|cond|condition|contrast|level|analysis|design|version|fwhm|echo)[-_ ]?\d+"
     r"|(?:task|space|desc|acq|contrast|feature|res|den|node|seed|stat)-[^\W_]+"
+    r"|(?<=_level2_cope_)[^/]+(?=_hp\d)|(?<=_level2_beta_)[^/]+(?=_hp\d)|hp\d+_s\d+|tfMRI_[^\W_]+"
     r"|(?:stats|REML|cope|statmap)(?![^\W_]))"
     rf"|(?P<format>{VOLUME}$)|{OVERLAY}$|\.g?feat(?=/)|\.results(?=/)|\+tlrc\.HEAD$|\{{hemi\}}",
     re.IGNORECASE,
