@@ -1,5 +1,6 @@
 """The analysis mask: what it leaves out, and why it may be empty or in doubt."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,42 +16,65 @@ from rtlib._study.records import Study
 _MANY_ZEROS = 0.05
 # Generous MNI masks hold a little over 2.
 _LARGEST_BRAIN_LITRES = 3.0
+_USUAL_COVERAGE, _NOTABLE_LOSS = 0.8, 0.1
 
 
 @dataclass(frozen=True)
 class MaskSummary:
-    """What `mask.json` says."""
+    """What `mask.json` says. `n_incomplete` elements are tested without some of the subjects."""
 
     n_voxels: int
     n_in_any_subject: int
     n_no_variance: int
     n_summed_over_subjects: Mapping[str, int]
     warnings: tuple[str, ...]
+    min_coverage: float = 1
+    n_incomplete: int = 0
+    n_unfitted: int = 0
+    hint: str = ""
 
 
-class Intersection:
-    """Where all the subjects added so far have data, within the search region."""
+class Coverage:
+    """How many of the subjects added so far have data at each element of the search region."""
 
     def __init__(self, study: Study, search: Bools) -> None:
         self._study, self._search, self._nouns = study, search, study.geometry.nouns
-        self.coverage = np.zeros(search.shape, dtype=np.int32)
+        cells = study.design.cells if study.design else None
+        labels = cells.labels if cells else [""] * len(study.ids)
+        self._groups = dict(zip(study.ids, labels, strict=True))
+        self._by_group = {label: np.zeros(search.shape, dtype=np.int32) for label in set(labels)}
         self._counts: dict[str, Mapping[str, int]] = {}
         self._sizes: dict[str, int] = {}
 
     def add(self, subject: str, subject_map: SubjectMap) -> None:
-        self.coverage += subject_map.valid & self._search
+        self._by_group[self._groups[subject]] += subject_map.valid & self._search
         self._counts[subject] = subject_map.counts
         self._sizes[subject] = int(subject_map.valid.sum())
 
     @property
-    def shared(self) -> Bools:
-        return self.coverage == len(self._sizes)
+    def counts(self) -> np.ndarray:
+        return np.sum(list(self._by_group.values()), axis=0, dtype=np.int32)
+
+    def enough(self, share: float) -> Bools:
+        """Where at least this share of each group has data, and so of all subjects."""
+        sizes = Counter(self._groups.values())
+        # 0.56 times 25 is a little over 14 in floating point.
+        needed = {label: math.ceil(round(share * size, 9)) for label, size in sizes.items()}
+        return np.all([self._by_group[label] >= needed[label] for label in sizes], axis=0)
 
     def summary(self, domain: Domain, doubts: list[str], half_map: bool) -> MaskSummary:
-        """Of the final mask, which leaves out shared elements that do not vary."""
+        """Of the final mask, which leaves out elements where the model cannot be fitted."""
         warnings = [*doubts, *self._count_warnings(zeros_expected=half_map)]
-        if constant := int(self.shared.sum()) - len(domain):
+        share, counts = self._study.settings.min_coverage, self.counts
+        dropped = self.enough(share) & ~domain.mask
+        constant = int(np.count_nonzero(dropped & (counts == len(self._sizes))))
+        if constant:
             warnings.append(f"Dropped {constant:,} {self._nouns} that do not vary across subjects.")
+        if unfitted := int(dropped.sum()) - constant:
+            warnings.append(
+                f"Dropped {unfitted:,} {self._nouns} where the design cannot be fitted to the "
+                "subjects who have data."
+            )
         litres = domain.volume(np.arange(len(domain))) / 1e6
         if litres > _LARGEST_BRAIN_LITRES:
             warnings.append(
@@ -58,10 +82,29 @@ class Intersection:
                 "brain move every threshold. Set `search_mask`, for example to mni."
             )
         totals: Counter[str] = Counter()
-        for counts in self._counts.values():
-            totals.update(counts)
-        in_any = int(np.count_nonzero(self.coverage))
-        return MaskSummary(len(domain), in_any, constant, dict(totals), tuple(warnings))
+        for causes in self._counts.values():
+            totals.update(causes)
+        return MaskSummary(
+            n_voxels=len(domain),
+            n_in_any_subject=int(np.count_nonzero(counts)),
+            n_no_variance=constant,
+            n_summed_over_subjects=dict(totals),
+            warnings=tuple(warnings),
+            min_coverage=share,
+            n_incomplete=int(np.count_nonzero(counts[domain.mask] < len(self._sizes))),
+            n_unfitted=unfitted,
+            hint=self._hint() if share == 1 else "",
+        )
+
+    def _hint(self) -> str:
+        shared, most = (int(self.enough(share).sum()) for share in (1, _USUAL_COVERAGE))
+        if shared >= (1 - _NOTABLE_LOSS) * most:
+            return ""
+        return (
+            f"The mask is the {shared:,} {self._nouns} that every subject has. "
+            f"`min_coverage: {_USUAL_COVERAGE}` would test up to {most:,}, each on the subjects "
+            "who have it."
+        )
 
     def why_empty(self) -> InputError:
         study, sizes = self._study, self._sizes
@@ -71,7 +114,8 @@ class Intersection:
                 f"The search mask {search_mask} is empty on the maps' grid. Check it"
                 + ("." if study.settings.mask_threshold is None else ", and `mask_threshold`.")
             )
-        if shared := int(self.shared.sum()):
+        share = study.settings.min_coverage
+        if shared := int(self.enough(share).sum()):
             return InputError(
                 f"The mask is empty: none of the {shared:,} shared {self._nouns} varies across the "
                 f"{len(sizes)} subjects. Check that they are not copies of "
@@ -82,9 +126,11 @@ class Intersection:
             for one in sorted(study.subjects, key=lambda one: sizes[one.id])
         ]
         within = " inside the search mask" if search_mask else ""
+        maps = f"{'all' if share == 1 else f'{share:.0%} of the'} {len(sizes)} maps{within}"
         return InputError(
-            f"The mask is empty: 0 {self._nouns} have data in all {len(sizes)} maps{within}. The "
-            f"smallest are {listing(smallest, 3)}. Check their alignment, or `exclude` the subject."
+            f"The mask is empty: 0 {self._nouns} have data in {maps}. The smallest are "
+            f"{listing(smallest, 3)}. Check their alignment, `exclude` the subject, or lower "
+            "`min_coverage`."
         )
 
     def _count_warnings(self, zeros_expected: bool) -> list[str]:

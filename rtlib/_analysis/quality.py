@@ -28,18 +28,25 @@ class SubjectQuality:
 
 
 def rate_subjects(
-    ids: list[str], subjects: Iterable[tuple[Bools, Floats]], coverage: np.ndarray, nouns: str
+    ids: list[str],
+    subjects: Iterable[tuple[Bools, Floats]],
+    coverage: np.ndarray,
+    mask: Bools,
+    nouns: str,
 ) -> tuple[SubjectQuality, ...]:
-    """`subjects` gives where each has data, and its values in the analysis mask."""
-    common, all_but_one = coverage * 2 >= len(ids), coverage == len(ids) - 1
+    """`subjects` gives where each has data, and its values in `mask`, NaN for those it lacks."""
+    intersected = bool((coverage[mask] == len(ids)).all())
+    common, all_but_one = coverage * 2 >= len(ids), (coverage == len(ids) - 1) & ~mask
     shares, losses, sizes, sampled = [], [], [], []
     for valid, inside in subjects:
         sample = inside[:: -(-len(inside) // _SAMPLE)]
-        sample = sample - sample.mean()
+        known = ~np.isnan(sample)
+        sample = np.where(known, sample - sample[known].sum() / max(known.sum(), 1), 0)
         sampled.append((sample / (np.linalg.norm(sample) or 1)).astype(np.float32))
         shares.append(float(valid[common].mean()))
         losses.append(int((~valid[all_but_one]).sum()))
-        sizes.append(float(np.sqrt(np.mean(inside * inside))))
+        present = inside[~np.isnan(inside)]
+        sizes.append(float(np.sqrt(np.mean(present * present))) if len(present) else 0)
     n_inside, samples = len(inside), np.array(sampled)
     scales = np.array(sizes) / (np.median(sizes) or 1)
     total = samples.sum(axis=0, dtype=np.float64)
@@ -58,8 +65,9 @@ def rate_subjects(
         faults = {}
         if share < low_coverage or lost / (lost + n_inside) > 1 - _LOW_COVERAGE:
             blame = f"alone removes {lost:,} {nouns}" if lost else "shares its gaps with others"
+            covers = f"covers {share:.0%} of what most subjects cover"
             faults["coverage"] = (
-                f"shrinks the mask: it covers {share:.0%} of what most subjects cover, and {blame}"
+                f"shrinks the mask: it {covers}, and {blame}" if intersected else covers
             )
         if not 1 / _ODD_SCALE < scale < _ODD_SCALE:
             faults["scale"] = f"has {scale:.3g} times the others' scale: check its units"
