@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import combinations
 
-from rtlib._analysis.thresholds import Findings
+from rtlib._analysis.findings import Findings
 from rtlib._stats.risk import dice
 
 

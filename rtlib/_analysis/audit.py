@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rtlib import _defaults
 from rtlib._methods.base import Evidence, Method
 from rtlib._settings.records import AuditSettings
 from rtlib._stats.relabel import in_parallel
@@ -46,11 +47,16 @@ class Audit:
 
 def audit(method: Method, settings: AuditSettings, evidence: Evidence) -> Audit:
     """Rerun a method on relabelled cohorts, which have no effect, and on resampled ones."""
+    from rtlib._stats.null_p import calibrated_z
+
     model, threads = evidence.model, evidence.threads
     assert model is not None
 
     def rerun(cohort: "GroupModel") -> Threshold:
-        return method.run(replace(evidence, z=cohort.fit.z, model=cohort, threads=1))
+        z = cohort.fit.z
+        if method.trusts_z and cohort.needs_calibration:
+            z = calibrated_z(cohort, method.calibrating_flips(), _defaults.SEED)
+        return method.run(replace(evidence, z=z, model=cohort, threads=1))
 
     def count(cohort: "GroupModel") -> int:
         return int(rerun(cohort).selected.sum())

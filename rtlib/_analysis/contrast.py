@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from rtlib._analysis.audit import Audit, audit
+from rtlib._analysis.findings import Findings
 from rtlib._analysis.maps import GroupMaps, group_maps
-from rtlib._analysis.thresholds import Findings, find_results
+from rtlib._analysis.thresholds import find_results
 from rtlib._settings.records import Contrast
 from rtlib._study.records import Study
 
@@ -26,7 +27,9 @@ class ContrastAnalysis:
 def analyse_contrast(contrast: Contrast, study: Study, threads: int = 1) -> ContrastAnalysis:
     """`study` is what `check_study` makes of the contrast's settings."""
     maps = group_maps(study)
-    findings = find_results(maps, contrast.methods, contrast.clusters, threads=threads)
+    findings = find_results(
+        maps, contrast.methods, contrast.clusters, (), threads, contrast.roi_test
+    )
     audits = []
     if contrast.audit:
         evidence = maps.evidence(threads, with_subjects=True)

@@ -1,24 +1,29 @@
 """From a study to its mask, its group fit and its z map. Each subject is read once."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
+from rtlib._analysis.assumptions import Strain, skewness, strains
 from rtlib._analysis.cohort import Cohort
-from rtlib._analysis.fit import StoredCohort, as_saved, fit_cohort
+from rtlib._analysis.fit import as_saved, fit_cohort
 from rtlib._analysis.map_kinds import review_finished_map, review_stack, review_subject_maps
-from rtlib._analysis.mask import Intersection, MaskSummary
+from rtlib._analysis.mask import Coverage, MaskSummary
 from rtlib._analysis.quality import SubjectQuality, rate_subjects
+from rtlib._analysis.smoothness import find_smoothness
+from rtlib._analysis.stored_cohort import StoredCohort
 from rtlib._errors import InputError, listing
 from rtlib._geometry.base import Domain
 from rtlib._methods.base import Evidence
 from rtlib._stats.conjunction import minimum_statistic
 from rtlib._stats.model import GroupFit, GroupModel
-from rtlib._stats.result import Floats
+from rtlib._stats.result import Bools, Floats
 from rtlib._stats.zscore import f_to_z, t_to_z
 from rtlib._study.check_log import CheckLog
 from rtlib._study.records import Study
+from rtlib._study.rois import rois_in_mask
 
 # A smaller F is rounding error, and 0 has no finite z.
 _SMALLEST_F = 1e-16
@@ -29,7 +34,8 @@ class GroupMaps:
     """The maps that every method starts from, as vectors over `domain`.
 
     `coverage` is a whole map. Without subjects there is no fit and no quality. A `half_map` is a
-    finished one whose other tail was set to 0.
+    finished one whose other tail was set to 0. `statistic` is t or F, where z was made from one.
+    `parts` are those of a conjunction.
     """
 
     study: Study
@@ -39,73 +45,95 @@ class GroupMaps:
     mask: MaskSummary
     sha256: Mapping[str, str]
     fit: GroupFit | None = None
-    fit_warnings: tuple[str, ...] = ()
+    statistic: Floats | None = None
+    skewness: float | None = None
+    strains: tuple[Strain, ...] = ()
     quality: tuple[SubjectQuality, ...] = ()
     half_map: bool = False
+    parts: tuple["GroupMaps", ...] = ()
 
     @property
     def warnings(self) -> list[str]:
         """All that is doubtful about the study, the gravest first."""
         about_subjects = [text for row in self.quality for text in row.flags.values()]
-        return [*self.fit_warnings, *self.study.warnings, *self.mask.warnings, *about_subjects]
+        strained = [strain.warning for strain in self.strains if strain.warning]
+        return [*strained, *self.study.warnings, *self.mask.warnings, *about_subjects]
+
+    @property
+    def withheld(self) -> str:
+        """Why the design allows no corrected p at all, or ""."""
+        return " ".join(strain.reason for strain in self.strains if strain.certain)
+
+    def model(self) -> GroupModel:
+        """The subjects are read again."""
+        assert self.study.design
+        data, variances = Cohort(self.study).matrices(self.domain.mask)
+        return GroupModel(data, self.study.design.build(), variances)
 
     def evidence(self, threads: int, with_subjects: bool) -> Evidence:
-        """What a method is given. For one that relabels the subjects, they are read again."""
-        model = None
-        if with_subjects and self.study.design:
-            data, variances = Cohort(self.study).matrices(self.domain.mask)
-            model = GroupModel(data, self.study.design.build(), variances)
-        return Evidence(self.z, self.domain.neighbours, model, threads, self.study.stat == "F")
+        """What a method is given."""
+        model = self.model() if with_subjects and self.study.design else None
+        smoothness = partial(find_smoothness, self.study, self.domain, self.model, self.half_map)
+        return Evidence(
+            self.z,
+            self.domain.neighbours,
+            model,
+            threads,
+            of_f_test=self.study.stat == "F",
+            smoothness=cache(smoothness),
+        )
 
 
 def group_maps(study: Study) -> GroupMaps:
-    """Intersect the masks, fit the group model where subjects vary, and convert it to z."""
+    """Find the mask, fit the group model where subjects vary, and convert it to z."""
     if study.parts:
         return _conjunction(study, [group_maps(part) for part in study.parts])
     cohort, log = Cohort(study, screen=True), CheckLog(study.settings.allow)
     search = cohort.search_region()
-    intersection, fitted, quality = Intersection(study, search), None, tuple[SubjectQuality, ...]()
+    coverage, fitted, quality = Coverage(study, search), None, tuple[SubjectQuality, ...]()
     with StoredCohort(search, study.in_memory) as stored:
         for subject in study.subjects:
             with log.problems.catch():
                 subject_map = cohort.read(subject)
-                intersection.add(subject.id, subject_map)
+                coverage.add(subject.id, subject_map)
                 stored.add(subject_map)
         half_map = _review(study, cohort, log)
-        # Of the stored elements, those that are analysed.
-        kept = intersection.shared[stored.region]
-        if study.design and kept.any():
-            fitted = fit_cohort(stored, kept, study.design)
-            kept[kept] = fitted.varies
-        if not kept.any():
-            raise intersection.why_empty()
+        mask = coverage.enough(study.settings.min_coverage)
+        if study.design and mask.any():
+            fitted = fit_cohort(stored, mask, study.design.build())
+            mask[mask] = fitted.tested
+        if not mask.any():
+            raise coverage.why_empty()
         if fitted:
             review_stack(study, fitted.fit, log)
             log.problems.raise_any()
-            z, quality = (
-                fitted.fit.z,
-                rate_subjects(
-                    study.ids, stored.subjects(kept), intersection.coverage, study.geometry.nouns
-                ),
+            z, statistic = fitted.fit.z, fitted.fit.f if fitted.fit.t is None else fitted.fit.t
+            quality = rate_subjects(
+                study.ids, stored.subjects(mask), coverage.counts, mask, study.geometry.nouns
             )
         else:
-            z = _finished_z(study, next(stored.subjects(kept))[1])
+            values = next(stored.subjects(mask))[1]
+            z, statistic = _finished_z(study, values), None if study.df is None else values
 
-    mask = stored.region.copy()
-    mask[stored.region] = kept
     domain = Domain(study.geometry, mask, study.space)
-    return GroupMaps(
+    maps = GroupMaps(
         study=study,
         domain=domain,
         z=as_saved(z),
-        coverage=intersection.coverage,
-        mask=intersection.summary(domain, log.warnings, half_map),
+        statistic=statistic,
+        coverage=coverage.counts,
+        mask=coverage.summary(
+            domain, [*log.warnings, *rois_in_mask(study.rois, domain)[1]], half_map
+        ),
         sha256=study.checksums(),
-        fit=fitted.fit if fitted else None,
-        fit_warnings=fitted.warnings if fitted else (),
         quality=quality,
         half_map=half_map,
     )
+    if not (fitted and study.design):
+        return maps
+    skew = skewness(fitted.sample)
+    found = strains(fitted.sample, study.design, skew)
+    return replace(maps, fit=fitted.fit, skewness=skew, strains=found)
 
 
 def _review(study: Study, cohort: Cohort, log: CheckLog) -> bool:
@@ -131,27 +159,41 @@ def _finished_z(study: Study, values: Floats) -> Floats:
     return values if study.df is None else t_to_z(values, study.df)
 
 
-def _conjunction(study: Study, parts: list[GroupMaps]) -> GroupMaps:
+def conjoined(study: Study, parts: Sequence[GroupMaps], vectors: Sequence[Floats]) -> Floats:
+    """The weakest of the parts' z, as a whole map. Where their own tails are opposite, the
+    negative ones are mirrored, so that positive means that each effect has its direction."""
+    tails = [part.tail for part in study.settings.conjunction]
     wholes = [
-        study.geometry.take_map(maps.domain.spread(maps.z), maps.domain.mask, maps.study.geometry)
-        for maps in parts
+        _onto(study, part, -z if tail == "negative" and "positive" in tails else z)[0]
+        for part, z, tail in zip(parts, vectors, tails, strict=True)
     ]
-    coverage = np.sum([inside for _, inside in wholes], axis=0)
+    return minimum_statistic(wholes, signed=study.stat != "F")
+
+
+def _onto(study: Study, part: GroupMaps, z: Floats) -> tuple[Floats, Bools]:
+    return study.geometry.take_map(part.domain.spread(z), part.domain.mask, part.study.geometry)
+
+
+def _conjunction(study: Study, parts: list[GroupMaps]) -> GroupMaps:
+    coverage = np.sum([_onto(study, part, part.z)[1] for part in parts], axis=0)
     domain = Domain(study.geometry, coverage == len(parts), study.space)
     if not len(domain):
         raise InputError(
             f"The mask is empty: the conjunction's contrasts share no {study.geometry.noun}."
         )
-    warnings = tuple(
-        f"In {part.name}: {text}"
-        for part, maps in zip(study.settings.conjunction, parts, strict=True)
-        for text in maps.warnings
-    )
+    named = list(zip((part.name for part in study.settings.conjunction), parts, strict=True))
+    warnings = tuple(f"In {name}: {text}" for name, maps in named for text in maps.warnings)
     return GroupMaps(
         study=study,
         domain=domain,
-        z=minimum_statistic([z[domain.mask] for z, _ in wholes], signed=study.stat != "F"),
+        z=conjoined(study, parts, [part.z for part in parts])[domain.mask],
         coverage=coverage,
         mask=MaskSummary(len(domain), int(np.count_nonzero(coverage)), 0, {}, warnings),
-        sha256={file: digest for maps in parts for file, digest in maps.sha256.items()},
+        sha256={file: digest for part in parts for file, digest in part.sha256.items()},
+        strains=tuple(
+            replace(strain, reason=f"In {name}: {strain.reason}", warning="")
+            for name, maps in named
+            for strain in maps.strains
+        ),
+        parts=tuple(parts),
     )

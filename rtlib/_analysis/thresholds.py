@@ -2,28 +2,39 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtlib import _defaults
-from rtlib._analysis.clusters import Clusters, find_clusters
-from rtlib._analysis.cores import CoreRow, core_rows
+from rtlib._analysis.calibration import calibrated, calibration_text, is_calibrated
+from rtlib._analysis.clusters import find_clusters
+from rtlib._analysis.cores import core_rows
+from rtlib._analysis.effect_sizes import MapSizes, map_sizes
+from rtlib._analysis.field_clusters import FieldClusters, field_clusters
+from rtlib._analysis.findings import BoundSource, Findings, MethodResult
 from rtlib._analysis.maps import GroupMaps
+from rtlib._analysis.regions import find_regions
+from rtlib._analysis.rois import roi_results
 from rtlib._analysis.support import Support
-from rtlib._analysis.values import ClusterValues, cluster_values
+from rtlib._analysis.values import cluster_values
 from rtlib._files.images import read_volume
 from rtlib._files.storage import plain
 from rtlib._methods.base import Evidence, Method
-from rtlib._settings.records import ClusterSettings
-from rtlib._stats.result import Bools, Threshold
+from rtlib._settings.records import ClusterSettings, RoiSettings, UserAtlas
+from rtlib._stats.result import Bools, Floats, Threshold, separating_cutoffs
 from rtlib._stats.risk import dice
 from rtlib._study.atlas import load_atlas
 from rtlib._study.labels import Labels
+from rtlib._study.rois import rois_in_mask
 from rtlib._study.sources import truth_file
 
 if TYPE_CHECKING:
     from rtlib._stats.rt.curves import Curves
+
+# Times the median subject's. Real cohorts reach 2.4.
+_HEAVY_WEIGHT = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,87 +48,17 @@ class Outcome:
     support: Support | None = None
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class MethodResult:
-    """One method's result. Its image, its labels and its tables all come from `clusters`."""
-
-    method: Method
-    threshold: Threshold
-    description: str
-    curves: "tuple[Curves, ...]"
-    clusters: Clusters
-    # None but for the method that finds them.
-    cores: tuple[CoreRow, ...] | None
-    n_positive: int
-    n_negative: int
-    min_active: int
-    n_in_small_clusters: int
-    atlas: str | None
-    dice_with_planted: float | None
-
-    @property
-    def selected(self) -> Bools:
-        return self.clusters.numbers > 0
-
-    @property
-    def n_selected(self) -> int:
-        return self.n_positive + self.n_negative
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """Every method's result, in the config's order."""
-
-    results: tuple[MethodResult, ...]
-    settings: ClusterSettings
-    # Whether rtCluster's permutations were run, which give `p_fwe` and calibrate `min_active`.
-    relabelled: bool
-    # In the leading method's clusters. None without subjects.
-    values: ClusterValues | None = None
-
-    @property
-    def ran(self) -> list[MethodResult]:
-        return [result for result in self.results if result.threshold.status != "not_run"]
-
-    @property
-    def lead(self) -> MethodResult:
-        """The first method that ran, whatever it found: the report does not shop."""
-        return (self.ran or self.results)[0]
-
-    @property
-    def warnings(self) -> list[str]:
-        """Each once, after the methods that give it."""
-        titles: dict[str, list[str]] = {}
-        for result in self.results:
-            threshold = result.threshold
-            reasons = [threshold.reason] * (threshold.status not in ("ok", "empty"))
-            for text in (*reasons, *threshold.warnings):
-                titles.setdefault(text, []).append(result.method.title)
-        return [f"{', '.join(methods)}: {text}" for text, methods in titles.items()]
-
-    def agreement(self) -> np.ndarray:
-        """How many methods select each element."""
-        return np.sum([result.selected for result in self.results], axis=0)
-
-
 def run_method(method: Method, evidence: Evidence) -> Outcome:
     from rtlib._stats.rt.cluster import ClusterThreshold
 
-    result = method.run(evidence)
+    result, support = method.run(evidence), None
     # A subclass may hold working arrays, which nothing after this needs.
     shared = {field.name: getattr(result, field.name) for field in fields(Threshold)}
     threshold = Threshold(**shared | {"fit": plain(result.fit)})
-    support = Support(result.cores, result.bound) if isinstance(result, ClusterThreshold) else None
+    if isinstance(result, ClusterThreshold):
+        support = Support(result.cores, result.bound, result.regions)
     description, curves = method.describe(threshold.fit), tuple(method.curves(result))
     return Outcome(method, threshold, description, curves, support)
-
-
-def _not_run(method: Method, maps: GroupMaps) -> Outcome:
-    reason = (
-        "Not run: it learns the noise from the whole map, and this map's other tail was set to 0."
-    )
-    nothing = Threshold(selected=np.zeros(len(maps.z), dtype=bool), status="not_run", reason=reason)
-    return Outcome(method, nothing, "", ())
 
 
 def find_results(
@@ -126,29 +67,99 @@ def find_results(
     settings: ClusterSettings,
     done: Iterable[Outcome] = (),
     threads: int = 1,
+    roi_test: RoiSettings | None = None,
 ) -> Findings:
     """Run each method that is not `done` already, and describe the clusters of all."""
-    from rtlib._stats.discoveries import ari_bound
-
-    outcomes = {outcome.method.name: outcome for outcome in done}
-    remaining = [method for method in methods if method.name not in outcomes]
-    evidence = maps.evidence(threads, with_subjects=any(method.relabels for method in remaining))
-    for method in remaining:
-        defined = not (maps.half_map and method.fits_the_noise)
-        outcomes[method.name] = run_method(method, evidence) if defined else _not_run(method, maps)
-    ordered = [outcomes[method.name] for method in methods]
-
-    support = next(filter(None, (outcome.support for outcome in ordered)), None)
-    relabelled = support is not None
-    support = support or Support((), ari_bound(maps.z, _defaults.ALPHA, methods[0].tail))
+    finished = {outcome.method.name: outcome for outcome in done}
+    remaining = [method for method in methods if method.name not in finished]
+    runner = Runner(maps, remaining, settings.atlas, threads)
+    outcomes = [finished.get(method.name) or runner.run(method) for method in methods]
+    support, bound_from = runner.support(outcomes)
     atlas, atlas_warnings = None, list[str]()
-    if any(outcome.threshold.selected.any() for outcome in ordered):
-        atlas, atlas_warnings = load_atlas(settings.atlas, maps.domain)
-    describer = _Describer(maps, settings, support, atlas, atlas_warnings, _planted(maps))
-    findings = Findings(tuple(map(describer.result, ordered)), settings, relabelled)
+    if support.regions or any(outcome.threshold.selected.any() for outcome in outcomes):
+        atlas, atlas_warnings = runner.atlas
+    sizes = map_sizes(maps)
+    lent = None
+    if settings.field_test:
+        lent = field_clusters(settings.field_test, runner.evidence, settings.connectivity)
+    describer = _Describer(
+        maps, settings, support, lent, sizes, atlas, atlas_warnings, _planted(maps)
+    )
+    findings = Findings(
+        results=tuple(map(describer.result, outcomes)),
+        settings=settings,
+        bound_from=bound_from,
+        sizes=sizes,
+        field_description=lent.description if lent else "",
+    )
     if maps.study.design is None:
         return findings
-    return replace(findings, values=cluster_values(maps, findings.lead.clusters.numbers))
+    rois = None
+    if roi_test:
+        members = rois_in_mask(maps.study.rois, maps.domain)[0]
+        rois = roi_results(maps, members, **vars(roi_test), threads=threads)
+    return replace(findings, rois=rois, values=cluster_values(maps, findings.lead.clusters.numbers))
+
+
+@dataclass(frozen=True, eq=False)
+class Runner:
+    """Runs `methods`, and computes at most once what several of them need."""
+
+    maps: GroupMaps
+    methods: Sequence[Method]
+    atlas_setting: UserAtlas | str
+    threads: int
+
+    @cached_property
+    def atlas(self) -> tuple[Labels | None, list[str]]:
+        return load_atlas(self.atlas_setting, self.maps.domain)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return self.maps.evidence(self.threads, any(method.relabels for method in self.methods))
+
+    @cached_property
+    def _flips(self) -> int:
+        return max((method.calibrating_flips() for method in self.methods), default=1000)
+
+    @cached_property
+    def _calibrated_z(self) -> Floats:
+        return calibrated(self.maps, self._flips, self.threads)
+
+    def run(self, method: Method) -> Outcome:
+        maps, evidence = self.maps, self.evidence
+        if maps.half_map and method.fits_the_noise:
+            reason = (
+                "Not run: it learns the noise from the whole map, and this map's other tail was "
+                "set to 0."
+            )
+            nothing = np.zeros(len(maps.z), dtype=bool)
+            return Outcome(
+                method, Threshold(selected=nothing, status="not_run", reason=reason), "", ()
+            )
+        if method.tests_regions and (atlas := self.atlas[0]):
+            evidence = replace(evidence, regions=atlas.codes)
+        if not (method.trusts_z and is_calibrated(maps.study)):
+            return run_method(method, evidence)
+        outcome = run_method(method, replace(evidence, z=self._calibrated_z))
+        threshold = replace(
+            outcome.threshold,
+            **separating_cutoffs(maps.z, outcome.threshold.selected),
+            fit={"calibrating_flips": self._flips, "seed": _defaults.SEED},
+        )
+        description = f"{outcome.description} {calibration_text(self._flips)}"
+        return replace(outcome, threshold=threshold, description=description)
+
+    def support(self, outcomes: Sequence[Outcome]) -> tuple[Support, BoundSource]:
+        from rtlib._stats.discoveries import ari_bound
+
+        tail, alpha = outcomes[0].method.tail, _defaults.ALPHA / outcomes[0].method.comparisons
+        if self.maps.withheld:
+            # A map of zeros shows nothing to be active.
+            return Support((), ari_bound(np.zeros(len(self.maps.z)), alpha, tail)), "none"
+        if found := next(filter(None, (outcome.support for outcome in outcomes)), None):
+            return found, "relabellings"
+        return Support((), ari_bound(self._calibrated_z, alpha, tail)), "ARI"
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,52 +169,96 @@ class _Describer:
     maps: GroupMaps
     settings: ClusterSettings
     support: Support
+    field: FieldClusters | None
+    sizes: MapSizes
     atlas: Labels | None
     atlas_warnings: list[str]
     planted: Bools | None
 
     def result(self, outcome: Outcome) -> MethodResult:
-        z, domain, threshold = self.maps.z, self.maps.domain, outcome.threshold
+        z, domain, method = self.maps.z, self.maps.domain, outcome.method
+        strains = [strain for strain in self.maps.strains if method.name not in strain.spares]
+        corrected_p = None if self.maps.withheld else outcome.threshold.corrected_p
         clusters = find_clusters(
             z,
-            threshold.selected,
+            outcome.threshold.selected,
             domain,
             self.settings,
             self.support,
             atlas=self.atlas,
             effect=self.maps.fit.effect if self.maps.fit else None,
-            corrected_p=threshold.corrected_p,
+            corrected_p=corrected_p,
+            sizes=self.sizes,
         )
-        cores = None
+        threshold, ran = (
+            self._threshold(outcome, clusters.numbers > 0),
+            outcome.threshold.status != "not_run",
+        )
+        p_fwe_from = "rtCluster's cores" if self.support.cores else None
+        if corrected_p is not None:
+            p_fwe_from = method.title if ran else None
+        elif self.field:
+            clusters, p_fwe_from = self.field.lend_p(clusters), self.field.source
+            if any(row.p_fwe is not None for row in clusters.rows):
+                threshold = replace(threshold, warnings=threshold.warnings + self.field.warnings)
+        cores = regions = None
         if outcome.support:
-            cores = core_rows(outcome.support, clusters.numbers, z, domain, self.atlas)
-        kept, any_selected = clusters.numbers > 0, bool(threshold.selected.any())
-        removed = int(threshold.selected.sum() - kept.sum())
-        if removed and not kept.any():
-            reason = (
-                f"{removed:,} voxels pass the threshold, but no cluster reaches `min_voxels`, "
-                f"{self.settings.min_voxels:,}."
-            )
-            threshold = replace(threshold, status="empty", reason=reason)
-        reworded = domain.geometry.reworded
-        warnings = tuple(map(reworded, threshold.warnings))
-        threshold = replace(threshold, reason=reworded(threshold.reason), warnings=warnings)
-        if any_selected:
-            threshold = replace(threshold, warnings=(*warnings, *self.atlas_warnings))
+            cores = core_rows(self.support, clusters.numbers, z, domain, self.atlas, self.sizes)
+            regions = find_regions(self.support, z, domain, self.atlas, self.sizes)
+        kept, reworded = clusters.numbers > 0, domain.geometry.reworded
+        void = " ".join(strain.reason for strain in strains) * method.states_level
         return MethodResult(
-            method=outcome.method,
+            method=method,
             threshold=threshold,
             description=reworded(outcome.description),
+            guarantee=self._guarantee(method, void) if ran else "",
+            void=void,
+            p_fwe_from=p_fwe_from,
             curves=outcome.curves,
             clusters=clusters,
             cores=cores,
+            regions=regions,
             n_positive=int((kept & (z > 0)).sum()),
             n_negative=int((kept & (z < 0)).sum()),
             min_active=self.support.bound.count(np.flatnonzero(kept)),
-            n_in_small_clusters=removed,
-            atlas=self.atlas.name if self.atlas and any_selected else None,
+            n_in_small_clusters=int(outcome.threshold.selected.sum() - kept.sum()),
+            atlas=self.atlas.name if self.atlas and outcome.threshold.selected.any() else None,
             dice_with_planted=None if self.planted is None else dice(kept, self.planted),
         )
+
+    def _guarantee(self, method: Method, void: str) -> str:
+        if void:
+            return f"No error rate can be claimed for it here. {void}"
+        text = method.guarantee(self.maps.study.design is not None)
+        if method.states_level and method.comparisons > 1:
+            text += f" That level is shared among the {method.comparisons} pairs."
+        return self.maps.domain.geometry.reworded(text)
+
+    def _threshold(self, outcome: Outcome, kept: Bools) -> Threshold:
+        """With the status and the warnings that hold for this study, in its geometry's words."""
+        threshold, reworded = outcome.threshold, self.maps.domain.geometry.reworded
+        status, reason = threshold.status, reworded(threshold.reason)
+        warnings = [*map(reworded, threshold.warnings), *self._heavy_weights(threshold)]
+        if passed := int(threshold.selected.sum()):
+            warnings += self.atlas_warnings
+            if not kept.any():
+                status = "empty"
+                reason = reworded(
+                    f"{passed:,} voxels pass the threshold, but no cluster reaches `min_voxels`, "
+                    f"{self.settings.min_voxels:,}."
+                )
+            elif self.maps.withheld and outcome.method.states_level:
+                status, reason = "uncalibrated", self.maps.withheld
+        return replace(threshold, status=status, reason=reason, warnings=tuple(warnings))
+
+    def _heavy_weights(self, threshold: Threshold) -> list[str]:
+        weights = zip(self.maps.study.ids, threshold.fit.get("weights", ()), strict=False)
+        return [
+            f"Subject {subject} gets {weight:.1f} times the usual weight, since its map varies "
+            "so little. If it is only on a smaller scale, check its units."
+            for subject, weight in weights
+            if weight >= _HEAVY_WEIGHT
+        ]
 
 
 def _planted(maps: GroupMaps) -> Bools | None:

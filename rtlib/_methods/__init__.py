@@ -7,6 +7,7 @@ from rtlib._methods.ggm import GammaGaussian
 from rtlib._methods.levels import Bonferroni, Fdr, Uncorrected
 from rtlib._methods.paper_rt import FixedWindow, VaryingWindow
 from rtlib._methods.permutation import ClusterPermutation, TfcePermutation, VoxelPermutation
+from rtlib._methods.rft import ClusterField, VoxelField
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
@@ -22,5 +23,7 @@ METHODS: dict[str, type[Method]] = {
         VoxelPermutation,
         ClusterPermutation,
         TfcePermutation,
+        VoxelField,
+        ClusterField,
     )
 }

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from rtlib._stats.neighbours import Neighbours
-from rtlib._stats.result import Floats, Tail, Threshold
+from rtlib._stats.result import Floats, Ints, Tail, Threshold
 
 if TYPE_CHECKING:
     from rtlib._stats.model import GroupModel
+    from rtlib._stats.rft import Smoothness
     from rtlib._stats.rt.curves import Curves
 
 Fit = Mapping[str, Any]
@@ -28,6 +29,10 @@ class Evidence:
     threads: int = 1
     # Then z has one tail, and its negative values are no evidence.
     of_f_test: bool = False
+    # Each element's region in the atlas, or 0.
+    regions: Ints | None = None
+    # For a setting of `rft.fwhm`: the noise as a random field, or why it is none.
+    smoothness: "Callable[[Any], Smoothness | str]" = lambda fwhm: "the smoothness is not known."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +53,14 @@ class Method(ABC):
     # It learns the noise from the map, so it needs the whole distribution of z.
     fits_the_noise: ClassVar[bool] = False
     takes_f: ClassVar[bool] = True
+    states_level: ClassVar[bool] = True
+    # It reads p values off z, so it is given a calibrated z where the model needs one.
+    trusts_z: ClassVar[bool] = False
+    tests_regions: ClassVar[bool] = False
 
     tail: Tail
+    # How many contrasts share its level. The corrected p values that it gives allow for them.
+    comparisons: int = 1
 
     @abstractmethod
     def run(self, evidence: Evidence) -> Threshold: ...
@@ -68,6 +79,10 @@ class Method(ABC):
 
     def needs_neighbours(self, has_subjects: bool) -> bool:
         return False
+
+    def calibrating_flips(self) -> int:
+        """For a method that `trusts_z`: enough to reach its smallest p value."""
+        return 1000
 
     def cost(self) -> int:
         """Its run time, roughly, in relabelled maps."""

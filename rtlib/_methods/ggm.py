@@ -9,7 +9,7 @@ from rtlib._stats.result import Threshold, keep_tail
 @dataclass(frozen=True, kw_only=True)
 class GammaGaussian(Method):
     name, title, section = "ggm", "Gamma-Gaussian mixture", "ggm"
-    fits_the_noise, takes_f = True, False
+    fits_the_noise, takes_f, states_level = True, False, False
 
     min_variance: float
     max_iterations: int

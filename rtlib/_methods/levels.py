@@ -1,14 +1,21 @@
 """`fdr`, `bonferroni` and `uncorrected`."""
 
+import math
 from dataclasses import dataclass, field
 
 from rtlib._methods.base import Evidence, Fit, Method
 from rtlib._stats.result import Threshold
 
 
+def _flips_for(level: float) -> int:
+    """Enough that 20 relabelled values lie beyond the level, once it is shared by the voxels."""
+    return min(max(math.ceil(20 / level), 1000), 100_000)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Fdr(Method):
     name, title, section = "fdr", "FDR", "fdr"
+    trusts_z = True
 
     level: str = field(default="fdr", init=False)
     q: float
@@ -16,7 +23,10 @@ class Fdr(Method):
     def run(self, evidence: Evidence) -> Threshold:
         from rtlib._stats.levels import fdr_threshold
 
-        return fdr_threshold(evidence.z, self.q, tail=self.tail)
+        return fdr_threshold(evidence.z, self.q / self.comparisons, tail=self.tail)
+
+    def calibrating_flips(self) -> int:
+        return _flips_for(self.q / self.comparisons)
 
     def describe(self, fit: Fit) -> str:
         return f"The false discovery rate was controlled at q = {self.q:g} [benjamini]."
@@ -31,6 +41,7 @@ class Fdr(Method):
 @dataclass(frozen=True, kw_only=True)
 class Bonferroni(Method):
     name, title, section = "bonferroni", "Bonferroni", "bonferroni"
+    trusts_z = True
 
     level: str = field(default="bonferroni", init=False)
     alpha: float
@@ -38,7 +49,10 @@ class Bonferroni(Method):
     def run(self, evidence: Evidence) -> Threshold:
         from rtlib._stats.levels import bonferroni_threshold
 
-        return bonferroni_threshold(evidence.z, self.alpha, tail=self.tail)
+        return bonferroni_threshold(evidence.z, self.alpha / self.comparisons, tail=self.tail)
+
+    def calibrating_flips(self) -> int:
+        return _flips_for(self.alpha / self.comparisons)
 
     def describe(self, fit: Fit) -> str:
         return (
@@ -52,6 +66,7 @@ class Bonferroni(Method):
 @dataclass(frozen=True, kw_only=True)
 class Uncorrected(Method):
     name, title, section = "uncorrected", "Uncorrected", "uncorrected"
+    trusts_z = True
 
     level: str = field(default="uncorrected", init=False)
     p: float

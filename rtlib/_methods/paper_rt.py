@@ -12,6 +12,7 @@ from rtlib._stats.result import Threshold, keep_tail
 class _PaperRt(Method):
     section = "rt"
     has_curves = fits_the_noise = True
+    states_level = False
 
     window: Literal["fixed", "varying"]
     noise: str

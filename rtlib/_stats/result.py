@@ -11,7 +11,7 @@ from rtlib._errors import InputError, suggest
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
-Status = Literal["ok", "empty", "edge", "fallback", "not_converged", "not_run"]
+Status = Literal["ok", "empty", "edge", "fallback", "not_converged", "not_run", "uncalibrated"]
 Tail = Literal["both", "positive", "negative"]
 
 SIGN_NAMES = {1: "positive", -1: "negative"}
@@ -87,6 +87,17 @@ def signed_cutoffs(cutoff: float | None, tail: Tail) -> dict[str, Any]:
     if cutoff is None:
         return {}
     return {f"threshold_{SIGN_NAMES[sign]}": sign * float(cutoff) for sign in tail_signs(tail)}
+
+
+def separating_cutoffs(z: Floats, selected: Bools) -> dict[str, Any]:
+    """The `threshold_*` fields of a selection made on another statistic: in each tail its least
+    extreme z, if that cuts the map as the selection does."""
+    cutoffs: dict[str, Any] = {}
+    for sign, name in SIGN_NAMES.items():
+        least = (sign * z)[selected & (sign * z > 0)].min(initial=np.inf)
+        cuts = np.isfinite(least) and selected[sign * z >= least].all()
+        cutoffs[f"threshold_{name}"] = sign * float(least) if cuts else None
+    return cutoffs
 
 
 def keep_tail(result: AnyThreshold, values: Floats, tail: Tail) -> AnyThreshold:

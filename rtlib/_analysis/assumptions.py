@@ -1,0 +1,85 @@
+"""What the subjects' values say against the model's assumptions, and which claims that voids."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtlib._methods.cluster import ClusterRt
+from rtlib._stats.design import level_doubt
+from rtlib._stats.model import GroupModel
+from rtlib._stats.variance_ratio import variance_ratio
+from rtlib._study.named_design import NamedDesign
+
+# Real contrasts lie within 0.3. In simulations rtCluster alone held its level up to the second.
+_SKEWED, _SKEWED_FOR_CLUSTERS = 0.5, 0.7
+# Elements of a smooth map that are worth one independent value, roughly.
+_ELEMENTS_PER_VALUE = 30
+
+
+@dataclass(frozen=True)
+class Strain:
+    """`reason` is a sentence on why stated levels do not hold, but for the methods it `spares`.
+
+    One that is `certain` comes from the design and not from a guess about the values.
+    """
+
+    reason: str
+    warning: str
+    spares: tuple[str, ...] = ()
+    certain: bool = False
+
+
+def skewness(model: GroupModel) -> float | None:
+    """The mean over elements of the subjects' sample skewness, about the fitted model."""
+    if model.design.kind == "repeated":
+        return None
+    found = []
+    for _, residuals, _ in model.residuals():
+        # A missing value has a residual of 0.
+        squares, cubes = (np.sum(residuals**power, axis=0) for power in (2, 3))
+        counts, varies = np.count_nonzero(residuals, axis=0), squares > 0
+        found.append(np.sqrt(counts[varies]) * cubes[varies] / squares[varies] ** 1.5)
+    each = np.concatenate(found)
+    return float(each.mean()) if len(each) else None
+
+
+def strains(model: GroupModel, named: NamedDesign, skew: float | None) -> tuple[Strain, ...]:
+    return tuple(filter(None, [_too_few(model), _pooling(model, named), _asymmetry(model, skew)]))
+
+
+def _too_few(model: GroupModel) -> Strain | None:
+    reason = level_doubt(model.design)
+    warning = f"{reason} No corrected p, region or bound is given, and no error rate is claimed."
+    return Strain(reason, warning, certain=True) if reason else None
+
+
+def _pooling(model: GroupModel, named: NamedDesign) -> Strain | None:
+    found = variance_ratio(model, named.cells.labels) if named.cells else None
+    if found is None or not found.differs:
+        return None
+    where = "inside `groups`" if named.kind == "groups" else "beside `formula`"
+    return Strain(
+        "The test pools groups whose variances differ.",
+        f"The groups' variances differ: the SD of '{found.larger}' is {found.ratio:.1f} times that "
+        f"of '{found.smaller}'. A test that pools them can report pure noise, whatever the method. "
+        f"Set `variance: unequal` {where}.",
+    )
+
+
+def _asymmetry(model: GroupModel, skew: float | None) -> Strain | None:
+    """Skew cancels where subjects are compared, but not in a test of their mean."""
+    # In a mask of a few elements, symmetric values reach any skewness by chance.
+    chance = 2 * np.sqrt(6 * _ELEMENTS_PER_VALUE / model.data.size)
+    if model.design.kind != "mean" or skew is None or abs(skew) < max(_SKEWED, chance):
+        return None
+    spares = (ClusterRt.name,) * (abs(skew) < _SKEWED_FOR_CLUSTERS)
+    size = f"{skew:.2f}".replace("-", "−")
+    exception = f", apart from those of {ClusterRt.name}'s clusters" if spares else ""
+    return Strain(
+        f"The subjects' maps are skewed (skewness {size}).",
+        f"The subjects' maps are skewed: their mean skewness is {size}, and a test of the mean "
+        f"assumes 0. That voids every p value, error rate and bound in this result{exception}. "
+        "Squared, rectified and thresholded measures do this: transform the maps, or compare two "
+        "conditions or groups.",
+        spares,
+    )
