@@ -23,6 +23,10 @@ _HOMES = {
     "calibrated_map_threshold": "_stats.rt.calibrated",
     "ClusterThreshold": "_stats.rt.cluster",
     "cluster_threshold": "_stats.rt.cluster",
+    "RegionTest": "_stats.regions",
+    "region_test": "_stats.regions",
+    "EffectSizes": "_stats.effect_sizes",
+    "effect_sizes": "_stats.effect_sizes",
     "true_discoveries": "_stats.discoveries",
     "MixtureThreshold": "_stats.ggm",
     "gamma_gaussian_threshold": "_stats.ggm",
@@ -42,6 +46,8 @@ if TYPE_CHECKING:
     from rtlib._errors import InputError as InputError
     from rtlib._stats.design import Design as Design
     from rtlib._stats.discoveries import true_discoveries as true_discoveries
+    from rtlib._stats.effect_sizes import EffectSizes as EffectSizes
+    from rtlib._stats.effect_sizes import effect_sizes as effect_sizes
     from rtlib._stats.ggm import MixtureThreshold as MixtureThreshold
     from rtlib._stats.ggm import gamma_gaussian_threshold as gamma_gaussian_threshold
     from rtlib._stats.gmm import gaussian_mixture_threshold as gaussian_mixture_threshold
@@ -51,6 +57,8 @@ if TYPE_CHECKING:
     from rtlib._stats.model import GroupFit as GroupFit
     from rtlib._stats.model import group_fit as group_fit
     from rtlib._stats.permutation import permutation_threshold as permutation_threshold
+    from rtlib._stats.regions import RegionTest as RegionTest
+    from rtlib._stats.regions import region_test as region_test
     from rtlib._stats.result import Threshold as Threshold
     from rtlib._stats.risk import binary_risk as binary_risk
     from rtlib._stats.risk import oracle_threshold as oracle_threshold

@@ -1,5 +1,6 @@
-"""Save the parts of an analysis in its contrast's folder."""
+"""The parts of an analysis as the outputs of its contrast's folder, and saving them."""
 
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,68 +8,99 @@ import numpy as np
 from rtlib._analysis.agreement import Overlap, overlaps
 from rtlib._analysis.clusters import Cluster, Peak, table_columns
 from rtlib._analysis.cores import CoreRow
+from rtlib._analysis.findings import Findings, MethodResult
 from rtlib._analysis.fit import fit_maps
 from rtlib._analysis.maps import GroupMaps
-from rtlib._analysis.thresholds import Findings, MethodResult, Outcome
-from rtlib._analysis.values import ClusterValues
-from rtlib._files.images import write_contents
-from rtlib._files.storage import FORMAT_VERSION, plain, write_json
-from rtlib._files.tables import write_records, write_table
-from rtlib._geometry.base import Domain
-from rtlib._results.inputs import save_inputs
+from rtlib._analysis.regions import RegionRow
+from rtlib._analysis.rois import RoiRow
+from rtlib._analysis.thresholds import Outcome
+from rtlib._files.storage import FORMAT_VERSION, plain
+from rtlib._results.layout import has_size_maps
 from rtlib._results.names import ContrastFolder
+from rtlib._results.outputs import Map, Output, Table, save_outputs
+from rtlib._stats.result import Floats
 from rtlib._study.records import Study
 
 if TYPE_CHECKING:
     from rtlib._analysis.audit import Audit
+    from rtlib._analysis.contrast import ContrastAnalysis
 
 _QUALITY = ("coverage", "voxels_lost", "scale", "similarity")
 
 
-def _save_map(
-    folder: ContrastFolder, domain: Domain, kind: str, contents: list[bytes], **fields: str
-) -> None:
-    write_contents(folder.paths(kind, domain.geometry.format, **fields), contents)
-
-
 def save_maps(folder: ContrastFolder, maps: GroupMaps) -> None:
-    study, domain = maps.study, maps.domain
-    _save_map(folder, domain, "mask", study.geometry.contents(domain.mask, study.space, "none"))
-    _save_map(
-        folder, domain, "coverage", study.geometry.contents(maps.coverage, study.space, "none")
-    )
-    _save_map(folder, domain, "z", domain.contents(maps.z, "z score"))
+    save_outputs(folder, maps.domain, _of_maps(maps))
+
+
+def save_corrected_p(
+    folder: ContrastFolder, maps: GroupMaps, result: Outcome | MethodResult
+) -> None:
+    save_outputs(folder, maps.domain, _corrected_p(maps, result))
+
+
+def save_findings(folder: ContrastFolder, name: str, maps: GroupMaps, findings: Findings) -> None:
+    save_outputs(folder, maps.domain, _of_findings(name, maps, findings))
+
+
+def save_frequency(folder: ContrastFolder, maps: GroupMaps, audit: "Audit") -> None:
+    save_outputs(folder, maps.domain, [_frequency(audit)])
+
+
+def all_outputs(analysis: "ContrastAnalysis") -> Iterator[Output]:
+    """What the jobs before the report save between them."""
+    yield from _of_maps(analysis.maps)
+    yield from _of_findings(analysis.name, analysis.maps, analysis.findings)
+    for result in analysis.findings.results:
+        yield from _corrected_p(analysis.maps, result)
+    yield from map(_frequency, analysis.audits)
+
+
+def _of_maps(maps: GroupMaps) -> Iterator[Output]:
+    study = maps.study
+    yield Output("mask", Map(maps.domain.mask, whole=True))
+    yield Output("coverage", Map(maps.coverage, whole=True))
+    yield Output("z", Map(maps.z, "z score"))
     record = {"format_version": FORMAT_VERSION, **plain(maps.mask), "sha256": maps.sha256}
-    write_json(folder.path("mask_json"), record)
+    yield Output("mask_json", record)
     for kind, statmap in fit_maps(maps.fit).items():
-        _save_map(folder, domain, kind, domain.contents(*statmap))
-    save_inputs(folder.path("inputs"), study)
+        yield Output(kind, Map(*statmap))
+    yield Output("inputs", _inputs(study))
     if study.design:
         columns = study.design.columns
-        rows = zip(study.ids, *columns.values(), strict=True)
-        write_table(folder.path("design"), ["subject", *columns], rows)
-        _save_subjects(folder.path("subjects"), maps)
+        rows = list(zip(study.ids, *columns.values(), strict=True))
+        yield Output("design", Table(["subject", *columns], rows))
+        yield Output("subjects", _subjects(maps))
 
 
-def _save_values(path: str, study: Study, method: str, values: ClusterValues) -> None:
+def _values(
+    study: Study,
+    heads: Sequence[str],
+    places: Sequence[Sequence[Any]],
+    conditions: Sequence[str],
+    means: Floats,
+) -> Table:
+    """`means` is places × subjects × conditions, and `heads` name what tells a place."""
     variables = study.design.variables if study.design else ()
-    columns = ["method", "cluster", "subject", "condition", "value"]
+    columns = [*heads, "subject", "condition", "value"]
     columns += [variable.name + "_in_table" * (variable.name in columns) for variable in variables]
-    rows = (
-        [
-            method,
-            cluster + 1,
-            study.subjects[subject].id,
-            values.conditions[condition],
-            float(value),
-        ]
+    rows = [
+        [*places[place], study.subjects[subject].id, conditions[condition], float(value)]
         + [(variable.labels or variable.numbers)[subject] for variable in variables]
-        for (cluster, subject, condition), value in np.ndenumerate(values.means)
-    )
-    write_table(path, columns, rows)
+        for (place, subject, condition), value in np.ndenumerate(means)
+    ]
+    return Table(columns, rows)
 
 
-def _save_subjects(path: str, maps: GroupMaps) -> None:
+def _inputs(study: Study) -> Table:
+    names = study.settings.measures
+    rows = [
+        (r.subject, r.session, r.run, names[r.condition], r.effect, r.variance, "; ".join(r.masks))
+        for r in study.inputs
+    ]
+    return Table(("subject", "session", "run", "condition", "effect", "variance", "mask"), rows)
+
+
+def _subjects(maps: GroupMaps) -> Table:
     columns = ("subject", "used", "reason", *_QUALITY, "flags", "resampled")
     rows = [
         plain(row)
@@ -80,43 +112,55 @@ def _save_subjects(path: str, maps: GroupMaps) -> None:
         {"subject": subject, "used": False, "reason": reason}
         for subject, reason in maps.study.unused.items()
     ]
-    write_table(path, columns, ([row.get(column) for column in columns] for row in rows))
+    return Table(columns, [[row.get(column) for column in columns] for row in rows])
 
 
-def save_corrected_p(
-    folder: ContrastFolder, maps: GroupMaps, found: Outcome | MethodResult
-) -> None:
-    if found.method.corrects_p and (p := found.threshold.corrected_p) is not None:
+def _corrected_p(maps: GroupMaps, result: Outcome | MethodResult) -> Iterator[Output]:
+    if result.method.corrects_p and (p := result.threshold.corrected_p) is not None:
+        p = np.full(len(p), np.nan) if maps.withheld else p
         # 1 outside the mask, so that thresholding the image cannot select the background.
-        images = maps.domain.contents(p, "p value", fill=1)
-        _save_map(folder, maps.domain, "corrected_p", images, method=found.method.name)
+        yield Output("corrected_p", Map(p, "p value", fill=1), result.method.name)
 
 
-def save_findings(folder: ContrastFolder, name: str, maps: GroupMaps, findings: Findings) -> None:
-    domain = maps.domain
+def _frequency(audit: "Audit") -> Output:
+    return Output("frequency", Map(audit.frequency), audit.method.name)
+
+
+def _of_findings(name: str, maps: GroupMaps, findings: Findings) -> Iterator[Output]:
     for result in findings.results:
         method, clusters = result.method.name, result.clusters
-        thresholded = np.where(result.selected, maps.z, 0)
-        _save_map(
-            folder, domain, "thresholded", domain.contents(thresholded, "z score"), method=method
-        )
-        _save_map(folder, domain, "dseg", domain.contents(clusters.numbers, "label"), method=method)
+        yield Output("thresholded", Map(np.where(result.selected, maps.z, 0), "z score"), method)
+        yield Output("dseg", Map(clusters.numbers, "label"), method)
         # Without its own table, BIDS reads a dseg's 1 and 2 as grey and white matter.
-        names = ([row.cluster, f"cluster {row.cluster} ({row.sign})"] for row in clusters.rows)
-        write_table(folder.path("dseg_names", method=method), ["index", "name"], names)
+        names = [[row.cluster, f"cluster {row.cluster} ({row.sign})"] for row in clusters.rows]
+        yield Output("dseg_names", Table(["index", "name"], names), method)
+        regions = result.regions.rows if result.regions else ()
         for kind, record, rows in (
             ("clusters", Cluster, clusters.rows),
             ("peaks", Peak, clusters.peaks),
             ("cores", CoreRow, result.cores),
+            ("regions", RegionRow, regions if result.method.tests_regions else None),
         ):
             if rows is not None:
-                columns = table_columns(record, maps.study)
-                write_records(folder.path(kind, method=method), record, rows, columns)
-        write_json(folder.path("sidecar", method=method), _sidecar(name, maps, findings, result))
-    if findings.values:
-        _save_values(folder.path("values"), maps.study, findings.lead.method.name, findings.values)
-    _save_map(folder, domain, "agreement", domain.contents(findings.agreement(), "none"))
-    write_records(folder.path("overlap"), Overlap, overlaps(findings))
+                yield Output(
+                    kind, Table.of(record, rows, table_columns(record, maps.study)), method
+                )
+        yield Output("sidecar", _sidecar(name, maps, findings, result), method)
+    study, sizes = maps.study, findings.sizes
+    if values := findings.values:
+        keys = [(findings.lead.method.name, number + 1) for number in range(len(values.means))]
+        table = _values(study, ("method", "cluster"), keys, values.conditions, values.means)
+        yield Output("values", table)
+    if rois := findings.rois:
+        yield Output("rois", Table.of(RoiRow, rois.rows, table_columns(RoiRow, study)))
+        named = [(row.roi,) for row in rois.rows]
+        yield Output("roi_values", _values(study, ("roi",), named, rois.conditions, rois.means))
+    if has_size_maps(study.settings, study.stat):
+        for kind, d in (("d", sizes.d), ("d_corrected", sizes.corrected)):
+            # The files are named before it is known whether the design has a d.
+            yield Output(kind, Map(np.full(len(maps.z), np.nan) if d is None else d, "estimate"))
+    yield Output("agreement", Map(findings.agreement()))
+    yield Output("overlap", Table.of(Overlap, overlaps(findings)))
 
 
 def _sidecar(
@@ -143,13 +187,12 @@ def _sidecar(
         "atlas": result.atlas,
         "simulated": maps.study.simulated,
         "min_active": result.min_active,
-        "min_active_from": "relabellings" if findings.relabelled else "ARI",
+        "min_active_from": findings.bound_from,
+        "title": result.method.title,
+        "guarantee": result.guarantee,
+        "void": result.void,
+        "p_fwe_from": result.p_fwe_from,
     }
     if result.dice_with_planted is not None:
         sidecar["dice_with_planted"] = result.dice_with_planted
     return sidecar
-
-
-def save_frequency(folder: ContrastFolder, maps: GroupMaps, audit: "Audit") -> None:
-    images = maps.domain.contents(audit.frequency, "none")
-    _save_map(folder, maps.domain, "frequency", images, method=audit.method.name)

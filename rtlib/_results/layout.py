@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from rtlib._geometry.base import CIFTI, GIFTI, NIFTI, ImageFormat
+from rtlib._geometry.base import CIFTI, CONN, GIFTI, NIFTI, PARCELS, ImageFormat
 from rtlib._methods import METHODS
 from rtlib._methods.cluster import ClusterRt
 from rtlib._results.names import RESULTS, ContrastFolder, output_path
@@ -12,6 +12,10 @@ from rtlib._settings.records import Contrast, StudySettings
 
 _FIGURES = ("slices", "glass", "surfaces", "agreement", "coverage", "stability", "values")
 _DIAGNOSTICS = ("histogram", "eta", "sigma", "partial_sums", "subjects", "design")
+
+
+def has_size_maps(study: StudySettings, statistic: str) -> bool:
+    return statistic != "F" and (study.has_subjects or bool(study.sample))
 
 
 @dataclass(frozen=True)
@@ -24,16 +28,21 @@ class Layout:
     methods: tuple[str, ...]
     audited: tuple[str, ...]
     format: ImageFormat
+    has_sizes: bool
+    has_rois: bool
 
     @classmethod
     def of(cls, contrast: Contrast) -> "Layout":
+        study = contrast.study
         return cls(
-            has_subjects=contrast.study.has_subjects,
+            has_subjects=study.has_subjects,
             statistic=contrast.statistic,
-            mixed=contrast.study.variances is not None,
+            mixed=study.variances is not None,
             methods=tuple(sorted(method.name for method in contrast.methods)),
             audited=tuple(sorted(method.name for method in contrast.audited)),
             format=contrast.format,
+            has_sizes=has_size_maps(study, contrast.statistic),
+            has_rois=bool(study.rois),
         )
 
     def methods_with(self, kind: str) -> list[str]:
@@ -42,11 +51,16 @@ class Layout:
             return list(self.audited)
         if kind == "corrected_p":
             return [name for name in self.methods if METHODS[name].corrects_p]
-        if kind == "cores":
+        if kind in ("cores", "regions"):
             return [name for name in self.methods if name == ClusterRt.name]
         if kind == "outcome":
             return [name for name in self.methods if METHODS[name].relabels and self.has_subjects]
         return list(self.methods)
+
+    def correcting(self, relabels: bool) -> list[str]:
+        """The methods with a map of corrected p that do, or do not, have a job of their own."""
+        names = self.methods_with("corrected_p")
+        return [name for name in names if METHODS[name].relabels == relabels]
 
     def pictures(self, kind: str) -> list[str]:
         """The names of the "figure" or "diagnostic" files."""
@@ -71,6 +85,8 @@ class Layout:
         present = {
             **dict.fromkeys(("subjects", "design", "values"), self.has_subjects),
             **dict.fromkeys(("effect", "t"), fitted == "t"),
+            **dict.fromkeys(("d", "d_corrected"), self.has_sizes),
+            **dict.fromkeys(("rois", "roi_values"), self.has_rois),
             "f": fitted == "F",
             "between_variance": self.mixed,
             "audit": bool(self.audited),
@@ -82,13 +98,13 @@ class Layout:
 
 
 _PICTURES = {"figure": _FIGURES, "diagnostic": _DIAGNOSTICS}
-_FORMATS = [ImageFormat(NIFTI), ImageFormat(CIFTI)] + [
+_FORMATS = [ImageFormat(extension) for extension in (NIFTI, CIFTI, PARCELS, CONN)] + [
     ImageFormat(extension, sides)
     for extension in (GIFTI, ".mgh", ".mgz")
     for sides in ((), ("L", "R"))
 ]
 _FULLEST = [
-    Layout(True, statistic, True, tuple(METHODS), tuple(METHODS), image_format)
+    Layout(True, statistic, True, tuple(METHODS), tuple(METHODS), image_format, True, True)
     for statistic in "tF"
     for image_format in _FORMATS
 ]

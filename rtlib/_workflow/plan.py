@@ -44,9 +44,10 @@ class Batch:
         """With {label} as a wildcard: one file, one for each method or picture, or none."""
         return self.layout.files(ContrastFolder(self.root, "{label}"), kind)
 
-    def files_of_method(self, kind: str) -> list[str]:
-        """With {method} as a wildcard too."""
-        return ContrastFolder(self.root, "{label}").paths(kind, self.layout.format)
+    def files_of_method(self, kind: str, methods: Iterable[str] = ("{method}",)) -> list[str]:
+        """By default, with {method} as a wildcard too."""
+        folder, image_format = ContrastFolder(self.root, "{label}"), self.layout.format
+        return [path for name in methods for path in folder.paths(kind, image_format, method=name)]
 
 
 class Plan:
@@ -104,6 +105,16 @@ class Plan:
         """A part of the job's contrast, as the text that `run_job` reads."""
         return lambda wildcards: as_text(pick(self.contrasts[wildcards.label]))
 
+    def tested_atlas(
+        self, pick: Callable[[Contrast, Inputs], Any], otherwise: Any
+    ) -> Callable[[Wildcards], Any]:
+        """For the method that tests the atlas's regions, so that a new atlas reruns no other."""
+        return lambda wildcards: (
+            pick(self.contrasts[wildcards.label], self._inputs[wildcards.label])
+            if self._method(wildcards).tests_regions
+            else otherwise
+        )
+
     def method_setting(self, wildcards: Wildcards) -> str:
         return as_text(self._method(wildcards))
 
@@ -130,6 +141,22 @@ class Plan:
         def workload(wildcards: Wildcards) -> Workload:
             subjects, voxels = self._inputs[wildcards.label].size
             return Workload(read=subjects, voxels=voxels, base_megabytes=base_megabytes)
+
+        return Request(workload)
+
+    def thresholding(self) -> Request:
+        """For the job that may have to calibrate z, or estimate the smoothness."""
+
+        def workload(wildcards: Wildcards) -> Workload:
+            subjects, voxels = self._inputs[wildcards.label].size
+            contrast = self.contrasts[wildcards.label]
+            studies = [part.study for part in contrast.study.conjunction] or [contrast.study]
+            random_fields = any(method.section == "rft" for method in contrast.methods)
+            plain = not any(study.variances or study.design.columns for study in studies)
+            if plain and contrast.study.min_coverage == 1 and not random_fields:
+                return Workload(read=subjects, voxels=voxels)
+            flips = max(method.calibrating_flips() for method in contrast.methods)
+            return Workload(subjects, 3 * subjects, voxels, flips)
 
         return Request(workload)
 

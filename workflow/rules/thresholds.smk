@@ -6,6 +6,7 @@ for batch in plan.batches:
             batch.rule_name("relabel")
         input:
             maps=plan.path("maps"),
+            atlas=plan.tested_atlas(lambda contrast, inputs: inputs.atlas.files, []),
         output:
             outcome=plan.path("outcome"),
         log:
@@ -23,6 +24,10 @@ for batch in plan.batches:
             runtime=RELABELLING.runtime,
         params:
             method=plan.method_setting,
+            atlas=plan.tested_atlas(
+                lambda contrast, inputs: as_text(contrast.clusters.atlas), as_text("none")
+            ),
+            stamp=plan.tested_atlas(lambda contrast, inputs: inputs.atlas.stamp, ""),
             code=CODE,
         script:
             "../scripts/relabel.py"
@@ -40,7 +45,7 @@ for batch in plan.batches:
             plan.log("contrast-{label}/{method}"),
         wildcard_constraints:
             label=one_of(batch.labels),
-            method=one_of(batch.layout.methods_with("corrected_p")),
+            method=one_of(batch.layout.correcting(relabels=True)),
         group:
             "contrast"
         conda:
@@ -67,11 +72,19 @@ for batch in plan.batches:
         output:
             findings=plan.path("findings"),
             thresholded=batch.files("thresholded"),
+            corrected_p=batch.files_of_method(
+                "corrected_p", batch.layout.correcting(relabels=False)
+            ),
             sidecars=batch.files("sidecar"),
             dseg=batch.files("dseg"),
             dseg_names=batch.files("dseg_names"),
             peaks=batch.files("peaks"),
             cores=reported(batch.files("cores"), "cores", ["Cores"]),
+            regions=reported(batch.files("regions"), "regions", ["Regions"]),
+            rois=reported(batch.files("rois"), "rois", ["Regions of interest"]),
+            roi_values=batch.files("roi_values"),
+            d=batch.files("d"),
+            d_corrected=batch.files("d_corrected"),
             subject_values=batch.files("values"),
             agreement=batch.files("agreement"),
             overlap=batch.files("overlap"),
@@ -89,12 +102,13 @@ for batch in plan.batches:
         conda:
             ENVIRONMENT
         resources:
-            mem_mb=READING.mem_mb,
-            runtime=READING.runtime,
+            mem_mb=THRESHOLDING.mem_mb,
+            runtime=THRESHOLDING.runtime,
         params:
             name=plan.setting(lambda contrast: contrast.name),
             methods=plan.setting(lambda contrast: contrast.methods),
             clusters=plan.setting(lambda contrast: contrast.clusters),
+            roi_test=plan.setting(lambda contrast: contrast.roi_test),
             stamp=plan.inputs(lambda inputs: inputs.atlas.stamp),
             code=CODE,
         script:

@@ -4,8 +4,8 @@ from launcher import Job, run_job, warn
 
 from rtlib._analysis.audit import Audit
 from rtlib._analysis.contrast import ContrastAnalysis
+from rtlib._analysis.findings import Findings
 from rtlib._analysis.maps import GroupMaps
-from rtlib._analysis.thresholds import Findings
 from rtlib._files.records import load_record, save_record
 from rtlib._results.layout import Layout
 from rtlib._results.names import ContrastFolder

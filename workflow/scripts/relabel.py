@@ -3,16 +3,17 @@
 from launcher import Job, run_job
 
 from rtlib._analysis.maps import GroupMaps
-from rtlib._analysis.thresholds import run_method
+from rtlib._analysis.thresholds import Runner
 from rtlib._files.records import load_record, save_record
 from rtlib._methods.base import Method
 from rtlib._results.contrast import save_corrected_p
 from rtlib._results.names import ContrastFolder
+from rtlib._settings.records import UserAtlas
 
 
-def main(job: Job, method: Method) -> None:
+def main(job: Job, method: Method, atlas: UserAtlas | str = "none") -> None:
     maps = load_record(GroupMaps, job.input.maps)
-    outcome = run_method(method, maps.evidence(job.threads, with_subjects=True))
+    outcome = Runner(maps, [method], atlas, job.threads).run(method)
     folder = ContrastFolder.holding(job.input.maps, "maps", job.wildcards.label)
     save_corrected_p(folder, maps, outcome)
     save_record(job.output.outcome, outcome)

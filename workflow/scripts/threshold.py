@@ -6,18 +6,27 @@ from rtlib._analysis.maps import GroupMaps
 from rtlib._analysis.thresholds import Outcome, find_results
 from rtlib._files.records import load_record, save_record
 from rtlib._methods.base import Method
-from rtlib._results.contrast import save_findings
+from rtlib._results.contrast import save_corrected_p, save_findings
 from rtlib._results.names import ContrastFolder
-from rtlib._settings.records import ClusterSettings
+from rtlib._settings.records import ClusterSettings, RoiSettings
 
 
-def main(job: Job, name: str, methods: tuple[Method, ...], clusters: ClusterSettings) -> None:
+def main(
+    job: Job,
+    name: str,
+    methods: tuple[Method, ...],
+    clusters: ClusterSettings,
+    roi_test: RoiSettings | None,
+) -> None:
     maps = load_record(GroupMaps, job.input.maps)
     done = [load_record(Outcome, path) for path in job.input.outcomes]
-    findings = find_results(maps, methods, clusters, done)
+    findings = find_results(maps, methods, clusters, done, roi_test=roi_test)
     warn(findings.warnings)
     folder = ContrastFolder.holding(job.input.maps, "maps", job.wildcards.label)
     save_findings(folder, name, maps, findings)
+    for result in findings.results:
+        if not result.method.relabels:
+            save_corrected_p(folder, maps, result)
     save_record(job.output.findings, findings)
 
 
