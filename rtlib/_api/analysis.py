@@ -1,26 +1,32 @@
-"""What `analyse` returns: images and tables."""
+"""What `analyse` and `load` return: images and tables."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol, get_type_hints
 
 import numpy as np
 
-from rtlib._errors import suggest
+from rtlib._errors import InputError, suggest
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
     from rtlib._analysis.contrast import ContrastAnalysis
-    from rtlib._analysis.thresholds import MethodResult
-    from rtlib._report.overview import Overview
+    from rtlib._manuscript.figure import JournalFigure
+    from rtlib._results.record import Record
+    from rtlib._settings.records import Contrast
+
+# An empty table, or a column with nothing in it, would otherwise hold objects.
+_NUMERIC: dict[Any, Any] = {int: int, float: float, float | None: float, int | None: "Int64"}
 
 
 class Run(Protocol):
     """A finished call of `analyse`. `mesh` is nilearn's, if it was given surface images."""
+
+    @property
+    def contrast(self) -> "Contrast": ...
 
     @property
     def analysis(self) -> "ContrastAnalysis": ...
@@ -31,49 +37,57 @@ class Run(Protocol):
     def save(self, root: str) -> str: ...
 
 
-def _image(run: Run, values: np.ndarray | None, intent: str, df: Any = None, fill: int = 0) -> Any:
-    """In the kind of the input: one image, a nilearn surface image, or one for each side."""
-    from rtlib._geometry.surface import SIDE_NAMES
+class _Outputs:
+    """A record's maps and tables: those of one method or, with none, those that all share."""
 
-    if values is None:
-        return None
-    images = run.analysis.maps.domain.images(values, intent, df, fill)
-    names = [SIDE_NAMES[side] for side in run.analysis.study.geometry.hemispheres]
-    sides = dict(zip(names, images, strict=False))
-    if run.mesh is not None:
-        from nilearn.surface import SurfaceImage
+    def __init__(self, record: "Record", mesh: Any, method: str = "") -> None:
+        self._record, self._mesh, self._method = record, mesh, method
 
-        data = {side: np.squeeze([a.data for a in gii.darrays]).T for side, gii in sides.items()}
-        return SurfaceImage(run.mesh, data)
-    return sides if len(images) > 1 else images[0]
+    def _image(self, values: np.ndarray, intent: str, df: Any = None) -> Any:
+        """In the kind of the input: one image, a nilearn surface image, or one for each side."""
+        from rtlib._geometry.structure import SIDE_NAMES
+
+        geometry = self._record.domain.geometry
+        images = geometry.images(values, self._record.domain.space, intent, df)
+        sides = dict(zip([SIDE_NAMES[side] for side in geometry.hemispheres], images, strict=False))
+        if self._mesh is not None:
+            from nilearn.surface import SurfaceImage
+
+            data = {
+                side: np.squeeze([array.data for array in gifti.darrays]).T
+                for side, gifti in sides.items()
+            }
+            return SurfaceImage(self._mesh, data)
+        return sides if len(images) > 1 else images[0]
 
 
-def _fitted(kind: str) -> "cached_property[Any]":
-    def image(analysis: "Analysis") -> Any:
-        from rtlib._analysis.fit import fit_maps
-
-        found = fit_maps(analysis._run.analysis.maps.fit).get(kind)
-        return found and _image(analysis._run, *found)
+def _map(kind: str) -> "cached_property[Any]":
+    def image(outputs: _Outputs) -> Any:
+        if (found := outputs._record.map(kind, outputs._method)) is None:
+            return None
+        return outputs._image(found.spread(outputs._record.domain), found.intent, found.df)
 
     return cached_property(image)
 
 
-def _frame(run: Run, kind: type, records: Sequence[Any]) -> "DataFrame":
-    import pandas as pd
+def _table(kind: str) -> "cached_property[Any]":
+    def frame(outputs: _Outputs) -> "DataFrame | None":
+        import pandas as pd
 
-    from rtlib._analysis.clusters import table_columns
+        from rtlib._results.record import ROWS
 
-    columns = table_columns(kind, run.analysis.study)
-    rows = [[getattr(record, column) for column in columns] for record in records]
-    # An empty table, or a column with nothing in it, would otherwise hold objects.
-    numeric: dict[Any, Any] = {int: int, float: float, float | None: float, int | None: "Int64"}
-    types = {field.name: field.type for field in fields(kind) if field.name in columns}
-    return pd.DataFrame(rows, columns=columns).astype(
-        {name: numeric[hint] for name, hint in types.items() if hint in numeric}
-    )
+        if (table := outputs._record.table(kind, outputs._method)) is None:
+            return None
+        hints = get_type_hints(ROWS[kind])
+        types = {
+            name: _NUMERIC[hints[name]] for name in table.columns if hints.get(name) in _NUMERIC
+        }
+        return pd.DataFrame(list(table.rows), columns=list(table.columns)).astype(types)
+
+    return cached_property(frame)
 
 
-class MethodAnalysis:
+class MethodAnalysis(_Outputs):
     """One method's result, as `analysis[name]` gives it.
 
     Attributes
@@ -83,61 +97,91 @@ class MethodAnalysis:
     labels : image
         Each cluster's number.
     corrected_p : image or None
-        From the permutation methods.
+        From the methods that give a map of it.
     clusters, peaks : DataFrame
         With the columns of the workflow's tables.
-    cores : DataFrame or None
+    cores, regions : DataFrame or None
         From rtCluster.
     status, reason : str
     """
 
-    def __init__(self, run: Run, result: "MethodResult") -> None:
-        self._run, self._result = run, result
-        self.status: str = result.threshold.status
-        self.reason = result.threshold.reason
+    image, labels, corrected_p = _map("thresholded"), _map("dseg"), _map("corrected_p")
+    clusters, peaks = _table("clusters"), _table("peaks")
+    cores, regions = _table("cores"), _table("regions")
 
-    @cached_property
-    def image(self) -> Any:
-        z = np.where(self._result.selected, self._run.analysis.maps.z, 0)
-        return _image(self._run, z, "z score")
+    def __init__(self, record: "Record", mesh: Any, method: str) -> None:
+        super().__init__(record, mesh, method)
+        self.status: str = record.sidecar(method)["status"]
+        self.reason: str = record.sidecar(method)["reason"]
 
-    @cached_property
-    def labels(self) -> Any:
-        return _image(self._run, self._result.clusters.numbers, "label")
+    def plot(
+        self,
+        slices: Mapping[str, float | Sequence[float]] | None = None,
+        *,
+        width: float = 170,
+        background: str | os.PathLike[str] | None = None,
+        mesh: str | os.PathLike[str] | None = None,
+    ) -> "JournalFigure":
+        """The figure for a paper: what is selected, outlined, over the rest of the z map.
 
-    @cached_property
-    def corrected_p(self) -> Any:
-        p = self._result.threshold.corrected_p if self._result.method.corrects_p else None
-        return _image(self._run, p, "p value", fill=1)
+        Parameters
+        ----------
+        slices : dict, optional
+            Positions in mm by axis, such as ``{"z": [-18, 0, 20], "x": 40}``. By default, axial
+            slices through the largest clusters' peaks. The cortex has fixed views.
+        width : float
+            In mm. Journals' columns are about 85 and 170 wide.
+        background : path, "mni" or "none", optional
+            In place of the analysis's own.
+        mesh : path, optional
+            Where a mesh of your own is now, if it has moved. `{hemi}` names a pair.
 
-    @cached_property
-    def clusters(self) -> "DataFrame":
-        from rtlib._analysis.clusters import Cluster
+        Returns
+        -------
+        matplotlib.figure.Figure
+            With a `caption`. Its `savefig` keeps text as text.
+        """
+        from rtlib._manuscript.figure import journal_figure
 
-        return _frame(self._run, Cluster, self._result.clusters.rows)
+        paths = [path and os.fspath(path) for path in (background, mesh)]
+        return journal_figure(self._record, self._method, slices, width, *paths)
 
-    @cached_property
-    def peaks(self) -> "DataFrame":
-        from rtlib._analysis.clusters import Peak
+    def table(self, rows: Literal["clusters", "regions", "rois"] = "clusters") -> "DataFrame":
+        """The table for a paper, rounded, with its title and its note in `attrs`.
 
-        return _frame(self._run, Peak, self._result.clusters.peaks)
+        Parameters
+        ----------
+        rows : {"clusters", "regions", "rois"}
+            Each cluster with the regions or peaks in it, rtCluster's significant regions alone,
+            or the regions of interest.
+        """
+        import pandas as pd
 
-    @cached_property
-    def cores(self) -> "DataFrame | None":
-        from rtlib._analysis.cores import CoreRow
+        from rtlib._manuscript.table import journal_table
 
-        cores = self._result.cores
-        return None if cores is None else _frame(self._run, CoreRow, cores)
+        table = journal_table(self._record, self._method, rows)
+        frame = pd.DataFrame({column.title: column.values() for column in table.columns})
+        frame.attrs = {"title": table.title, "note": table.note}
+        return frame
 
     def __repr__(self) -> str:
-        found = (
-            f"{self._result.n_selected:,} selected in {len(self._result.clusters.rows)} clusters"
-        )
-        return f"<{self._result.method.name}: {self.status}, {found}>"
+        from rtlib._manuscript.markup import as_text
+        from rtlib._manuscript.table import journal_table
+
+        sidecar = self._record.sidecar(self._method)
+        selected = sidecar["n_positive"] + sidecar["n_negative"]
+        found = f"{selected:,} selected in {sidecar['n_clusters']} clusters"
+        table = as_text(journal_table(self._record, self._method, "clusters"))
+        return f"<{self._method}: {self.status}, {found}>\n{table}".rstrip()
+
+    def _repr_html_(self) -> str:
+        from rtlib._api.notebook import table_html
+
+        return table_html(self._record, self._method)
 
 
-class Analysis(Mapping[str, MethodAnalysis]):
-    """The result of `analyse`: each method's result by its name, and the maps that they share.
+class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
+    """A contrast's results: each method's by its name, and the maps and tables that they share.
 
     Images are of the input's kind. For a pair of GIFTI or FreeSurfer files, each is a dict with
     "left" and "right".
@@ -145,18 +189,30 @@ class Analysis(Mapping[str, MethodAnalysis]):
     Attributes
     ----------
     z, mask : image
-    effect, t, f, between_variance : image or None
+    effect, t, f, between_variance, d, d_corrected : image or None
         None where the model has none.
     thresholds : DataFrame
         A row for each method, as in `thresholds.tsv`.
-    audit : DataFrame or None
+    audit, rois : DataFrame or None
     warnings : tuple of str
+        None in the results of releases before 1.2, whose report has them.
     """
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        results = run.analysis.findings.results
-        self._methods = {result.method.name: MethodAnalysis(run, result) for result in results}
+    z, effect, t, f = _map("z"), _map("effect"), _map("t"), _map("f")
+    between_variance, d, d_corrected = _map("between_variance"), _map("d"), _map("d_corrected")
+    thresholds, audit, rois = _table("thresholds"), _table("audit"), _table("rois")
+
+    def __init__(self, source: "Run | Record") -> None:
+        from rtlib._results.record import Record, record_of
+
+        self._run = None if isinstance(source, Record) else source
+        if isinstance(source, Record):
+            super().__init__(source, None)
+        else:
+            super().__init__(record_of(source.contrast, source.analysis), source.mesh)
+        self._methods = {
+            name: MethodAnalysis(self._record, self._mesh, name) for name in self._record.methods
+        }
 
     def __getitem__(self, method: str) -> MethodAnalysis:
         if method not in self._methods:
@@ -170,41 +226,13 @@ class Analysis(Mapping[str, MethodAnalysis]):
         return len(self._methods)
 
     @cached_property
-    def z(self) -> Any:
-        return _image(self._run, self._run.analysis.maps.z, "z score")
-
-    @cached_property
     def mask(self) -> Any:
-        return _image(self._run, np.ones(len(self._run.analysis.maps.z), dtype=bool), "none")
-
-    effect, t, f = _fitted("effect"), _fitted("t"), _fitted("f")
-    between_variance = _fitted("between_variance")
-
-    @cached_property
-    def _overview(self) -> "Overview":
-        from rtlib._report.summary import overview
-
-        return overview(self._run.analysis, thumbnail="")
-
-    @cached_property
-    def thresholds(self) -> "DataFrame":
-        import pandas as pd
-
-        from rtlib._results.summary import THRESHOLD_COLUMNS
-
-        frame = pd.DataFrame(map(vars, self._overview.methods))[list(THRESHOLD_COLUMNS)]
-        return frame.astype({"threshold_positive": float, "threshold_negative": float})
-
-    @cached_property
-    def audit(self) -> "DataFrame | None":
-        import pandas as pd
-
-        audits = self._run.analysis.audits
-        return pd.DataFrame(vars(audit.summary) for audit in audits) if audits else None
+        return self._image(self._record.domain.mask, "none")
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return self._overview.doubts
+    def warnings(self) -> Any:
+        overview = self._record.about.get("overview")
+        return overview and tuple(overview["doubts"])
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the files that the workflow would, the report among them.
@@ -220,22 +248,23 @@ class Analysis(Mapping[str, MethodAnalysis]):
         Path
             The report.
         """
+        if self._run is None:
+            raise InputError(
+                "These results were loaded, so they are saved already. Copy the folder."
+            )
         return Path(self._run.save(os.path.expanduser(folder)))
 
     def __repr__(self) -> str:
-        overview = self._overview
-        table = self.thresholds.drop(columns="contrast").to_string(index=False, na_rep="–")
-        heading = f"{overview.name}: {', '.join(overview.facts)}"
-        doubts = [f"WARNING: {text}" for text in overview.doubts]
-        return "\n".join([heading, overview.finding.text, table, *doubts])
+        from rtlib._api.notebook import summary_text
+
+        return summary_text(self._record, self.thresholds)
 
     def _repr_html_(self) -> str:
         from rtlib._api.notebook import summary_html
 
-        lead = self[self._run.analysis.findings.lead.method.name]
-        return summary_html(self._overview, lead.clusters, self.thresholds)
+        return summary_html(self._record, self.thresholds)
 
 
 def finished_run(analysis: Analysis) -> Any:
-    """For a conjunction. It is no attribute, since it is not for users."""
+    """For a conjunction, and None if it was loaded. It is no attribute: it is not for users."""
     return analysis._run

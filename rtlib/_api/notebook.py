@@ -1,31 +1,43 @@
-"""An analysis as a notebook shows it."""
+"""An analysis as a console or a notebook shows it. Older folders have no overview."""
 
 from html import escape
 from typing import Any
 
-from rtlib._report.overview import Overview
-
-_CLUSTERS_SHOWN = 10
-_CLUSTER_COLUMNS = (
-    *("cluster", "sign", "n_voxels", "min_active", "p_fwe"),
-    *("peak_z", "x", "y", "z", "peak_label"),
-)
+from rtlib._manuscript.markup import as_text, html_fragment
+from rtlib._manuscript.table import journal_table
+from rtlib._results.record import Record
 
 
-def summary_html(overview: Overview, clusters: Any, thresholds: Any) -> str:
-    def table(frame: Any) -> str:
-        return frame.to_html(index=False, na_rep="–", float_format="{:.4g}".format, border=0)
+def summary_text(record: Record, thresholds: Any) -> str:
+    lines, doubts = [record.name], []
+    if overview := record.about.get("overview"):
+        lines = [f"{record.name}: {', '.join(overview['facts'])}", overview["finding"]["text"]]
+        doubts = [f"WARNING: {text}" for text in overview["doubts"]]
+    methods = thresholds.drop(columns="contrast").to_string(index=False, na_rep="–")
+    table = as_text(journal_table(record, record.lead, "clusters"))
+    return "\n".join([*lines, *doubts, "", table, methods])
 
-    def text(words: str) -> str:
-        # A notebook would typeset whatever lies between two dollar signs.
-        return escape(words).replace("$", "<span>$</span>")
 
-    parts = [
-        f"<h3>{text(overview.name)}</h3><p>{text(' · '.join(overview.facts))}</p>",
-        f"<p><strong>{text(overview.finding.verdict)}.</strong> {text(overview.finding.text)}</p>",
-        *(f"<p><strong>Warning:</strong> {text(doubt)}</p>" for doubt in overview.doubts),
-        table(clusters[list(_CLUSTER_COLUMNS)].head(_CLUSTERS_SHOWN)) if len(clusters) else "",
-        f"<p><small>{text(overview.guarantee)}</small></p>",
-        table(thresholds.drop(columns="contrast")),
-    ]
-    return f"<div>{''.join(parts)}</div>"
+def summary_html(record: Record, thresholds: Any) -> str:
+    parts = [f"<h3>{escape(record.name)}</h3>"]
+    if overview := record.about.get("overview"):
+        verdict, finding = (escape(overview["finding"][key]) for key in ("verdict", "text"))
+        parts += [
+            f"<p>{escape(' · '.join(overview['facts']))}</p>",
+            f"<p><strong>{verdict}.</strong> {finding}</p>",
+            *(f"<p><strong>Warning:</strong> {escape(text)}</p>" for text in overview["doubts"]),
+            f"<p><small>{escape(overview['guarantee'])}</small></p>",
+        ]
+    methods = thresholds.drop(columns="contrast").to_html(
+        index=False, na_rep="–", float_format="{:.4g}".format, border=0
+    )
+    return _cell("".join(parts)) + table_html(record, record.lead) + _cell(methods)
+
+
+def table_html(record: Record, method: str) -> str:
+    return _cell(html_fragment(journal_table(record, method, "clusters")))
+
+
+def _cell(html: str) -> str:
+    """A notebook would typeset whatever lies between two dollar signs."""
+    return f"<div>{html.replace('$', '<span>$</span>')}</div>"
