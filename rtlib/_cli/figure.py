@@ -1,0 +1,57 @@
+"""`rtlib figure`: one method's figure for a paper, from saved results."""
+
+import argparse
+import io
+import os
+import sys
+
+from rtlib._cli.console.screen import write
+from rtlib._cli.saved_result import add_result_arguments, chosen_result, output_format
+
+_FORMATS = ("pdf", "svg", "png", "tif", "tiff")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_result_arguments(parser, _FORMATS)
+    parser.add_argument(
+        "--slices",
+        nargs="+",
+        action="extend",
+        type=_slices,
+        metavar="AXIS=MM",
+        help="such as z=-18,0,20 x=40; default: axial, through the largest clusters' peaks",
+    )
+    parser.add_argument("--width", type=float, default=170, metavar="MM", help="default: 170")
+    parser.add_argument("--background", metavar="IMAGE", help="or mni or none; default: the run's")
+    parser.add_argument("--mesh", metavar="FILE", help="if yours has moved; {hemi} names a pair")
+
+
+def write_figure(arguments: argparse.Namespace) -> int:
+    extension = output_format(arguments.output, _FORMATS)
+    record, method = chosen_result(arguments)
+    from rtlib._files.storage import write_bytes
+    from rtlib._manuscript.figure import journal_figure
+
+    slices: dict[str, list[float]] = {}
+    for axis, positions in arguments.slices or ():
+        slices.setdefault(axis, []).extend(positions)
+    figure = journal_figure(
+        record, method, slices or None, arguments.width, arguments.background, arguments.mesh
+    )
+    options = {"pil_kwargs": {"compression": "tiff_lzw"}} if extension.startswith("tif") else {}
+    figure.savefig(stream := io.BytesIO(), format=extension, **options)
+    caption_path = os.path.splitext(arguments.output)[0] + "_caption.txt"
+    write_bytes(arguments.output, stream.getvalue())
+    write_bytes(caption_path, f"{figure.caption}\n".encode())
+    write(sys.stdout, [figure.caption, "", f"Wrote {arguments.output} and {caption_path}."])
+    return 0
+
+
+def _slices(text: str) -> tuple[str, list[float]]:
+    axis, _, positions = text.replace("−", "-").partition("=")
+    try:
+        if axis.lower() in ("x", "y", "z"):
+            return axis.lower(), [float(position) for position in positions.split(",")]
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"write an axis and mm, as in z=-18,0,20, not {text!r}")

@@ -1,0 +1,34 @@
+"""`rtlib table`: one method's table for a paper, from saved results."""
+
+import argparse
+import sys
+
+from rtlib._cli.console.screen import write
+from rtlib._cli.saved_result import add_result_arguments, chosen_result, output_format
+
+_FORMATS = ("tex", "md", "html", "tsv")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_result_arguments(parser, _FORMATS)
+    parser.add_argument(
+        "--rows",
+        choices=("clusters", "regions", "rois"),
+        default="clusters",
+        help="default: the clusters, each with its significant regions or its peaks",
+    )
+
+
+def write_table(arguments: argparse.Namespace) -> int:
+    extension = output_format(arguments.output, _FORMATS)
+    record, method = chosen_result(arguments)
+    from rtlib._files.storage import write_bytes
+    from rtlib._manuscript.latex import as_latex
+    from rtlib._manuscript.markup import as_html, as_markdown, as_text, as_tsv
+    from rtlib._manuscript.table import journal_table
+
+    table = journal_table(record, method, arguments.rows)
+    writers = {"tex": as_latex, "md": as_markdown, "html": as_html, "tsv": as_tsv}
+    write_bytes(arguments.output, writers[extension](table).encode())
+    write(sys.stdout, [*as_text(table).splitlines(), "", f"Wrote {arguments.output}."])
+    return 0

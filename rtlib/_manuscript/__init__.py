@@ -1,0 +1,1 @@
+"""The figure and the table of one method, as a journal prints them."""
