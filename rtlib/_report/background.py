@@ -27,7 +27,7 @@ def background_files(setting: str, subjects: list[str], made_folder: str | None)
 
 def load_background(setting: str, study: Study) -> tuple[tuple[Floats, Grid] | None, str]:
     """The image, with tissue near 1, and words for it."""
-    files = background_files(setting, study.ids, study.made_folder)
+    files = background_files(setting, study.people, study.made_folder)
     if not files and (setting == "none" or not _has_mni_voxels(study)):
         return None, "the analysis mask"
     if len(files) > 1:

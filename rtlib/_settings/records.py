@@ -10,7 +10,7 @@ from rtlib._methods.base import Method
 from rtlib._settings.formula import Formula
 from rtlib._stats.result import Tail
 
-SUBJECT = "{subject}"
+SUBJECT, SESSION = "{subject}", "{session}"
 # The column that says which visit a row is, whether or not the table has it.
 SESSION_COLUMN = "session"
 Level = str | float | bool

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Collection
 from functools import lru_cache
 
 from rtlib._errors import InputError, listing
@@ -17,7 +18,7 @@ _STATMAP = re.compile(
     re.IGNORECASE,
 )
 # What a subject's runs may differ in.
-_OF_A_RUN = ("run", "ses", "dir")
+OF_A_RUN = ("run", "ses", "dir")
 
 Entities = dict[str, str]
 
@@ -57,7 +58,8 @@ def paired_hemispheres(files: list[tuple[str, Entities]]) -> list[tuple[str, Ent
     return list(pairs.items())
 
 
-def match_entities(source: BidsSource, several_runs: bool = False) -> list[Match]:
+def match_entities(source: BidsSource, may_vary: Collection[str] = ()) -> list[Match]:
+    """A subject's maps may differ in the entities that `may_vary`."""
     root = user_path(source.folder)
     given = {_LONG_NAMES.get(key, key): value for key, value in source.entities.items()}
     wanted = {"stat": "effect", **given}
@@ -86,10 +88,9 @@ def match_entities(source: BidsSource, several_runs: bool = False) -> list[Match
         if len(subjects) < len(files)
         else [*KINDS, "ses", "cohort"]
     )
-    if several_runs:
-        # A map that already combines the runs must not be averaged with them.
-        everywhere = [key for key in _OF_A_RUN if all(key in entities for _, entities in files)]
-        keys = [key for key in keys if key not in everywhere]
+    # A map that already combines the runs must not be averaged with them.
+    everywhere = [key for key in may_vary if all(key in entities for _, entities in files)]
+    keys = [key for key in keys if key not in everywhere]
     choices = {key: sorted({entities.get(key, "null") for _, entities in files}) for key in keys}
     if open_choices := [
         f"{key} ({listing(seen)})" for key, seen in choices.items() if len(seen) > 1

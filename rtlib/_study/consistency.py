@@ -126,8 +126,12 @@ def _holders(maps: Sequence[OpenMap]) -> dict[str, list[OpenMap]]:
 
 def _require_one_map_a_person(subjects: Sequence[Subject], log: CheckLog) -> None:
     keys = {
-        "ID": lambda one: person_of(one.id).casefold(),
-        "file name": lambda one: (os.path.dirname(one.first), _id_in_name(one.first) or one.id),
+        "ID": lambda one: (person_of(one.person).casefold(), one.session),
+        "file name": lambda one: (
+            os.path.dirname(one.first),
+            _id_in_name(one.first) or one.person,
+            one.session,
+        ),
         "file": lambda one: os.path.realpath(one.first),
     }
     for clue, key in keys.items():
@@ -142,10 +146,10 @@ def _require_one_map_a_person(subjects: Sequence[Subject], log: CheckLog) -> Non
                 f"The {len(subjects)} maps come from {len(people)} people, judging by the {clue}: "
                 f"{shown} are one person. Runs and sessions are not independent subjects. Combine "
                 "them with `runs: average`, as in `maps: sub-{subject}_run-*_cope.nii.gz`, or "
-                "compare two sessions with `minus`.",
+                "compare two sessions with `minus`. For visits, put {session} in the pattern.",
             )
             return
-    _doubt_numbered_repeats([subject.id for subject in subjects], log)
+    _doubt_numbered_repeats(list(dict.fromkeys(one.person for one in subjects)), log)
 
 
 def _doubt_numbered_repeats(ids: list[str], log: CheckLog) -> None:
@@ -167,7 +171,7 @@ def _doubt_numbered_repeats(ids: list[str], log: CheckLog) -> None:
 
 def _require_matching_ids(subjects: Sequence[Subject], named: bool, log: CheckLog) -> None:
     """Where paths carry `sub-` labels, a list or a table must not give one to another subject."""
-    known = {loose_id(subject.id) for subject in subjects}
+    known = {loose_id(subject.person) for subject in subjects}
     owners = {label for one in subjects if (label := _id_in_path(one.first))}
     wrong, one_mask = [], subjects[0].runs.get("mask") == subjects[-1].runs.get("mask")
     for subject in subjects:
@@ -179,7 +183,7 @@ def _require_matching_ids(subjects: Sequence[Subject], named: bool, log: CheckLo
         }
         labels = set(labelled.values())
         # With no `ids`, a list's subjects are numbered, and the numbers mean nothing.
-        misnamed = named and owners == known and labels - {loose_id(subject.id)}
+        misnamed = named and owners == known and labels - {loose_id(subject.person)}
         if len(labels) > 1 or misnamed:
             wrong.append(f"subject {subject.id} has {' and '.join(labelled)}")
     if wrong:

@@ -45,6 +45,10 @@ def bare_session(session: str) -> str:
     return session.removeprefix("ses-")
 
 
+def session_key(session: str) -> str:
+    return loose_id(bare_session(session))
+
+
 def visit_id(person: str, session: str) -> str:
     return f"{person}_ses-{session}" if session else person
 

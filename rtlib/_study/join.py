@@ -25,6 +25,28 @@ class Join:
     without_maps: list[str]
 
 
+def design_uses_sessions(settings: StudySettings) -> bool:
+    """Whether anything in the design changes from one of a person's visits to the next."""
+    modelled = settings.design.modelled
+    if not modelled:
+        return False
+    if SESSION_COLUMN in modelled and not table_has_sessions(settings):
+        return True
+    table = _read(settings)
+    columns = [column for column in map(table.find, modelled) if column is not None]
+    seen: dict[str, list[str]] = {}
+    for row in table.rows:
+        if _passes(table, row, settings.filter):
+            values = [row[column] for column in columns]
+            if seen.setdefault(ids.bare_id(row[table.key]), values) != values:
+                return True
+    return False
+
+
+def table_has_sessions(settings: StudySettings) -> bool:
+    return bool(settings.participants) and _read(settings).find(SESSION_COLUMN) is not None
+
+
 def join(settings: StudySettings, visits: Mapping[str, Visit]) -> Join:
     """The table may have a row for each person or for each visit."""
     counts = Counter(person for person, _ in visits.values())
@@ -36,7 +58,7 @@ def join(settings: StudySettings, visits: Mapping[str, Visit]) -> Join:
     for subject, (person, session) in visits.items():
         found = by_person[known[person]] if person in known else []
         if session and column is not None and (repeated or len(found) > 1):
-            found = [row for row in found if _session_key(row[column]) == _session_key(session)]
+            found = [row for row in found if ids.session_key(row[column]) == ids.session_key(session)]
         if found:
             rows[subject], *repeats = _filtered(table, found, settings.filter)
             paired.add(rows[subject].number)
@@ -63,16 +85,21 @@ def join(settings: StudySettings, visits: Mapping[str, Visit]) -> Join:
 
 
 def _table(settings: StudySettings, persons: list[str]) -> Table:
-    source = settings.participants
-    if source is None:
+    if settings.participants is None:
         rows = [Row.of(number, [person]) for number, person in enumerate(persons, 1)]
         return Table("the list of maps", ["subject"], rows, 0, "\t")
-    keys = [source.id_column] if source.id_column else ids.ID_COLUMNS
-    table = read_table(user_path(source.table), keys)
+    table = _read(settings)
     if len(table.rows) > MAX_SUBJECTS:
         # A biobank's table: listing everyone who has no map would help nobody.
         return table.with_rows(ids.rows_of(table, [*persons, *settings.exclude]))
     return table
+
+
+def _read(settings: StudySettings) -> Table:
+    source = settings.participants
+    assert source is not None
+    keys = [source.id_column] if source.id_column else ids.ID_COLUMNS
+    return read_table(user_path(source.table), keys)
 
 
 def _with_sessions(joined: Join, visits: Mapping[str, Visit]) -> Join:
@@ -86,10 +113,6 @@ def _with_sessions(joined: Join, visits: Mapping[str, Visit]) -> Join:
     header = [SESSION_COLUMN, *table.header]
     wider = Table(table.path, header, [*rows.values(), *others], table.key + 1, table.delimiter)
     return replace(joined, table=wider, rows=rows)
-
-
-def _session_key(session: str) -> str:
-    return ids.loose_id(ids.bare_session(session))
 
 
 def _filtered(table: Table, rows: list[Row], conditions: Sequence[Condition]) -> list[Row]:

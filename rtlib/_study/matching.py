@@ -9,8 +9,8 @@ from rtlib._files import bundled
 from rtlib._files.formats import image_files, split_selector, user_path, with_selector
 from rtlib._files.images import open_image
 from rtlib._files.tables import is_missing, read_table
-from rtlib._settings.records import SUBJECT, BidsSource, Source, StudySettings, TableSource
-from rtlib._study.bids import match_entities
+from rtlib._settings.records import SESSION_COLUMN, SUBJECT, BidsSource, Source, StudySettings, TableSource
+from rtlib._study.bids import OF_A_RUN, match_entities
 from rtlib._study.entities import KINDS, Match, fact_name
 from rtlib._study.ids import ID_COLUMNS, bare_id, person_of, rows_by_id
 from rtlib._study.patterns import match_pattern, single_match
@@ -19,19 +19,34 @@ MOTOR_MAP = "nilearn:motor"
 _PATH_COLUMNS = ("path", "map", "file", "filename")
 
 
-def match_source(source: Source, settings: StudySettings, may_be_one: bool) -> list[Match]:
+def match_source(
+    source: Source, settings: StudySettings, may_be_one: bool, by_visit: bool
+) -> list[Match]:
     """With bare IDs. With `runs: average`, IDs that differ only by run or session are one.
 
     If the source `may_be_one` map for no subject in particular, and is, its ID is "".
     """
+    matches = _match(source, settings, may_be_one, by_visit)
+    if by_visit:
+        matches = list(map(_with_session_from_id, matches))
     person = person_of if settings.runs == "average" else str
-    matches = _match(source, settings, may_be_one)
     return [replace(match, subject=person(bare_id(match.subject))) for match in matches]
 
 
-def _match(source: Source, settings: StudySettings, may_be_one: bool) -> list[Match]:
+def _with_session_from_id(match: Match) -> Match:
+    """For a list or a stack, whose `ids` are all that can name a visit."""
+    person, _, session = match.subject.partition("_ses-")
+    stated = {SESSION_COLUMN: session} if session else {}
+    return replace(match, subject=person, stated={**match.stated, **stated})
+
+
+def _match(
+    source: Source, settings: StudySettings, may_be_one: bool, by_visit: bool
+) -> list[Match]:
     if isinstance(source, BidsSource):
-        return match_entities(source, several_runs=settings.runs == "average")
+        filtered = any(rule.column == SESSION_COLUMN for rule in settings.filter)
+        sessions = ("ses",) if by_visit or filtered else ()
+        return match_entities(source, OF_A_RUN if settings.runs == "average" else sessions)
     if isinstance(source, TableSource):
         return _from_table(source, settings)
     if isinstance(source, tuple):

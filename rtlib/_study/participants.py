@@ -10,7 +10,6 @@ from rtlib._settings.records import Condition, Level, Range, StudySettings
 from rtlib._study.ids import SESSION_COLUMNS
 from rtlib._study.join import Visit, join
 from rtlib._study.levels import identity, spellings_of
-from rtlib._study.levels import meets as meets
 
 _Value = TypeVar("_Value")
 
@@ -18,13 +17,8 @@ _Value = TypeVar("_Value")
 class Participants:
     """A subject is a row of the design: a person or, where `visits` says so, one visit."""
 
-    def __init__(
-        self,
-        settings: StudySettings,
-        subjects: Sequence[str],
-        visits: Mapping[str, Visit] | None = None,
-    ) -> None:
-        self._visits = {one: (visits or {}).get(one, (one, "")) for one in subjects}
+    def __init__(self, settings: StudySettings, visits: Mapping[str, Visit]) -> None:
+        self._visits = visits
         joined = join(settings, self._visits)
         self.table, self._rows, self.without_maps = joined.table, joined.rows, joined.without_maps
         self._codes = set(map(identity, settings.missing_codes))

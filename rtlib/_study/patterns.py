@@ -1,4 +1,4 @@
-"""Paths with `{subject}`, `{hemi}` and `*`. All else, brackets included, is literal."""
+"""Paths with `{subject}`, `{session}`, `{hemi}` and `*`. All else, brackets included, is literal."""
 
 import glob
 import os
@@ -16,11 +16,12 @@ from rtlib._files.formats import (
     user_path,
     with_selector,
 )
-from rtlib._settings.records import SUBJECT
+from rtlib._settings.records import SESSION, SESSION_COLUMN, SUBJECT
 from rtlib._study.entities import Match
 
 # What each placeholder matches.
-_FIELDS = {SUBJECT: ".+?", HEMI: "|".join(side for sides in HEMI_SPELLINGS for side in sides)}
+_SIDES = "|".join(side for sides in HEMI_SPELLINGS for side in sides)
+_FIELDS = {SUBJECT: ".+?", SESSION: ".+?", HEMI: _SIDES}
 _PIECE = re.compile(f"({'|'.join(map(re.escape, [*_FIELDS, '*']))})")
 
 
@@ -69,7 +70,8 @@ def match_pattern(pattern: str) -> list[Match]:
     for file in level:
         # Both halves of a pair may match, and they are one image.
         key = image_files(file.name)[0] if "*" in parts[-1] else file.name
-        images.setdefault(key, Match(file.subject, with_selector(file.name, selector)))
+        stated = {SESSION_COLUMN: file.fields[SESSION]} if SESSION in file.fields else {}
+        images.setdefault(key, Match(file.subject, with_selector(file.name, selector), stated))
     # A folder named like the subjects' is a subject, one named "logs" is not.
     shapes = {_shape(file.subject) for file in level}
     lacking = sorted(folders - {file.subject for file in level})
@@ -81,7 +83,7 @@ def any_match(pattern: str) -> str | None:
     path = split_selector(user_path(pattern))[0]
     if isinstance(path, InMemory) or "*" in os.path.basename(path):
         return None
-    pieces = path.replace(SUBJECT, "*").split("*")
+    pieces = path.replace(SUBJECT, "*").replace(SESSION, "*").split("*")
     return next(glob.iglob("*".join(map(glob.escape, pieces))), None)
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rtlib._errors import InputError
 from rtlib._files.formats import InMemory
@@ -10,6 +10,8 @@ from rtlib._files.headers import DegreesOfFreedom
 from rtlib._files.storage import checksum
 from rtlib._geometry.base import Geometry
 from rtlib._settings.records import StudySettings
+from rtlib._stats.result import Ints
+from rtlib._study.ids import visit_id
 from rtlib._study.named_design import NamedDesign
 
 
@@ -34,13 +36,19 @@ class Input:
 class Subject:
     """A row of the design, and its rows of the table of inputs.
 
-    `problems` matter only if it is used. `left_out` is a reason to pass it over instead.
+    It has a `session` only where the design's rows are visits. `problems` matter only if it is
+    used. `left_out` is a reason to pass it over instead.
     """
 
-    id: str
+    person: str
     inputs: tuple[Input, ...]
     problems: tuple[str, ...] = ()
     left_out: str = ""
+    session: str = ""
+
+    @property
+    def id(self) -> str:
+        return visit_id(self.person, self.session)
 
     @property
     def runs(self) -> dict[str, list[str]]:
@@ -82,6 +90,7 @@ class Study:
     space_from : what tells the space
     resampled : the subjects who are on another grid
     stamps : of every file that is read, as it was checked
+    rois : each as indices into a flattened map
     made_folder : where the workflow put the input, if it is simulated or downloaded
     """
 
@@ -100,11 +109,16 @@ class Study:
     made_folder: str | None
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    rois: Mapping[str, Ints] = field(default_factory=dict)
     parts: tuple["Study", ...] = ()
 
     @property
     def ids(self) -> list[str]:
         return [subject.id for subject in self.subjects]
+
+    @property
+    def people(self) -> list[str]:
+        return list(dict.fromkeys(subject.person for subject in self.subjects))
 
     @property
     def inputs(self) -> list[Input]:

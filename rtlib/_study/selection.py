@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rtlib._errors import InputError, Problems, listing
-from rtlib._settings.records import Condition, RandomDraw, Range, StudySettings
+from rtlib._settings.records import SESSION_COLUMN, Condition, RandomDraw, Range, StudySettings
 from rtlib._study.ids import bare_id, match_ids, natural_key, refuse_octal
+from rtlib._study.join import table_has_sessions
 from rtlib._study.participants import Participants
 from rtlib._study.records import Subject
 from rtlib._study.sources import UNPAIRED
@@ -49,56 +50,67 @@ class Selection:
 
 
 def select(settings: StudySettings, candidates: Mapping[str, Subject]) -> Selection:
-    """Exclusions, filter and groups apply first, so `subjects: 15` always means 15."""
-    found, conditions = list(candidates), list(settings.filter)
+    """Exclusions, filter and groups apply first, so `subjects: 15` always means 15 people."""
+    # Failing a column of the table, the filter has already chosen among the maps' own sessions.
+    conditions = [
+        rule
+        for rule in settings.filter
+        if rule.column != SESSION_COLUMN or table_has_sessions(settings)
+    ]
     if groups := settings.design.groups:
         conditions.append(Condition(groups.column, groups.compare))
     participants = None
-    if settings.participants:
-        participants = Participants(settings, found)
+    if settings.participants or settings.design.columns:
+        visits = {one.id: (one.person, one.session) for one in candidates.values()}
+        participants = Participants(settings, visits)
         for condition in conditions:
             for level in () if isinstance(condition.accepts, Range) else condition.accepts:
                 participants.spellings(condition.column, level)
     needed = list(dict.fromkeys([*(rule.column for rule in conditions), *settings.design.columns]))
 
+    def why_not(subject: Subject) -> str:
+        if participants:
+            if settings.drop_missing and (lacks := participants.lacks(subject.id, needed)):
+                return lacks
+            if any(failed := [participants.fails(subject.id, rule) for rule in conditions]):
+                return _FILTERED + ", ".join(filter(None, failed))
+        return left_out.get(subject.id, "")
+
+    people: dict[str, list[Subject]] = {}
+    for subject in candidates.values():
+        people.setdefault(subject.person, []).append(subject)
     unused = dict.fromkeys(participants.without_maps if participants else [], _NO_MAP)
     # Whoever is asked for by name is not passed over: the check says what they lack.
     listed = isinstance(settings.subjects, tuple)
-    left_out = {} if listed else {one: candidates[one].left_out for one in found}
-    unused |= {subject: UNPAIRED for subject in left_out if left_out[subject] == UNPAIRED}
-    excluded = _resolve(settings.exclude, [*found, *unused], "exclude")
-    unused |= dict.fromkeys(excluded, "listed under exclude")
-    queue, count, passed_over = _queue(settings.subjects, found)
+    left_out = {} if listed else {one.id: one.left_out for one in candidates.values()}
+    unused |= {one: UNPAIRED for one in left_out if left_out[one] == UNPAIRED}
+    for name in _resolve(settings.exclude, list({**people, **candidates, **unused}), "exclude"):
+        rows = [one.id for one in people[name]] if name in people else [name]
+        rows += [one for one in unused if one.startswith(f"{name}_ses-")]
+        unused |= dict.fromkeys(rows, "listed under exclude")
 
-    used: list[str] = []
-    problems = Problems()
-    for subject in queue:
-        if len(used) == count:
+    queue, count, passed_over = _queue(settings.subjects, list(people))
+    used, n_used, problems = list[str](), 0, Problems()
+    for person in queue:
+        if n_used == count:
             break
-        if subject in unused:
-            continue
-        lacks = (
-            participants.lacks(subject, needed) if participants and settings.drop_missing else ""
-        )
-        if lacks:
-            unused[subject] = lacks
-            continue
-        with problems.catch():
-            failed = [participants.fails(subject, rule) for rule in conditions if participants]
-            if any(failed):
-                unused[subject] = _FILTERED + ", ".join(filter(None, failed))
-            elif left_out.get(subject):
-                unused[subject] = left_out[subject]
-            else:
-                used.append(subject)
+        before = len(used)
+        for subject in (one for one in people[person] if one.id not in unused):
+            with problems.catch():
+                if reason := why_not(subject):
+                    unused[subject.id] = reason
+                else:
+                    used.append(subject.id)
+        n_used += len(used) > before
     problems.raise_any()
-    if len(used) < (count or 1):
-        left = f", and {len(used)} are left after exclusions" if len(used) < len(found) else ""
+
+    if n_used < (count or 1):
+        left = f", and {n_used} are left after exclusions" if n_used < len(people) else ""
         raise InputError(
-            f"Too few subjects: asked for {count or 'at least 1'}, but found {len(found)} "
-            f"({listing(found, 4)}){left}."
+            f"Too few subjects: asked for {count or 'at least 1'}, but found {len(people)} "
+            f"({listing(people, 4)}){left}."
         )
-    unused = dict.fromkeys(set(found) - set(used), passed_over) | unused
+    unused = dict.fromkeys(set(candidates) - set(used), passed_over) | unused
     ordered = {subject: unused[subject] for subject in sorted(unused, key=natural_key)}
     return Selection(sorted(used, key=natural_key), ordered, participants)
 

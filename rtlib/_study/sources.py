@@ -7,13 +7,14 @@ from collections.abc import Iterable, Sequence
 from rtlib._errors import InputError, listing
 from rtlib._files.formats import InMemory, split_selector, user_path, with_selector
 from rtlib._files.limits import MAX_SUBJECTS
-from rtlib._settings.records import SUBJECT, Source, StudySettings, TableSource, names_subjects
+from rtlib._settings.records import SESSION, SESSION_COLUMN, SUBJECT, Source, StudySettings, TableSource, names_subjects
 from rtlib._study.check_log import CheckLog
 from rtlib._study.contrast_names import is_numbered, named
 from rtlib._study.entities import Match
-from rtlib._study.ids import match_ids, natural_key
+from rtlib._study.ids import match_ids, natural_key, session_key, visit_id
 from rtlib._study.matching import match_source
-from rtlib._study.participants import meets
+from rtlib._study.levels import meets
+from rtlib._study.join import design_uses_sessions, table_has_sessions
 from rtlib._study.records import Input, Subject
 from rtlib._study.runs import differences, paired
 
@@ -34,7 +35,7 @@ def truth_file(folder: str, contrast: str) -> str:
 class _Found:
     """A source's maps by subject. A finished group map, or one mask for all, has the ID ""."""
 
-    def __init__(self, role: str, source: Source, settings: StudySettings) -> None:
+    def __init__(self, role: str, source: Source, settings: StudySettings, by_visit: bool = False) -> None:
         self._contrast = settings.contrast if role in ("map", "variance") else None
         if isinstance(source, str) and SUBJECT in source:
             # A name in brackets chooses among numbered files, as it does among sub-bricks.
@@ -42,16 +43,17 @@ class _Found:
             if selector and not selector.isdecimal() and is_numbered(path):
                 source, self._contrast = path, selector
         self.role, self.source, self._settings = role, source, settings
-        matches = match_source(source, settings, may_be_one=role == "mask" or settings.finished)
+        matches = match_source(source, settings, role == "mask" or settings.finished, by_visit)
         self.by_id: dict[str, list[Match]] = {}
         for match in matches:
             self.by_id.setdefault(match.subject, []).append(match)
         self._ids: dict[str, str] = {}
-        # A column that is the same for all these maps cannot be meant to choose among them.
+        # A column that is the same for all these maps is meant for the table, if that has it.
         self._filter = [
             rule
             for rule in settings.filter
             if len({match.fact(rule.column) for match in matches if match.path}) > 1
+            or (rule.column == SESSION_COLUMN and role == "map" and not table_has_sessions(settings))
         ]
 
     def join(self, subjects: Iterable[str]) -> None:
@@ -61,36 +63,41 @@ class _Found:
     def of(self, subject: str) -> list[Match]:
         return self.by_id.get(self._ids.get(subject, ""), [])
 
-    def accepted(self, subject: str) -> tuple[list[Match], str]:
+    def accepted(self, subject: str, session: str = "") -> tuple[list[Match], str]:
         """A subject's maps that meet the filter and, if it took them all, why."""
         runs = [match for match in self.of(subject) if match.path]
+        if session and (self.role != "mask" or any(run.session for run in runs)):
+            runs = [run for run in runs if session_key(run.session) == session_key(session)]
         for rule in self._filter if runs else ():
             values = [run.fact(rule.column) for run in runs]
             if not (runs := [run for run in runs if meets(run.fact(rule.column), rule)]):
                 return [], f"has a {self.role} only for {rule.column} {listing(values)}"
         return runs, ""
 
-    def runs(self, subject: str, log: CheckLog) -> list[Match]:
+    def runs(self, subject: str, session: str, log: CheckLog) -> list[Match]:
         """A subject's maps in this role, or an error that says why there are none to use."""
-        role, source, (runs, unmet) = self.role, self.source, self.accepted(subject)
+        role, source, (runs, unmet) = self.role, self.source, self.accepted(subject, session)
         if unmet:
             raise InputError(
                 f"Subject {subject} {unmet}, which `filter` does not accept. "
                 "`exclude` the subject, or set `drop_missing: true`."
             )
         if not runs:
-            place = next((match.absence for match in self.of(subject)), str(source))
-            place = source.replace(SUBJECT, subject) if isinstance(source, str) else place
+            place = next((match.absence for match in self.of(subject)), "") or str(source)
+            if isinstance(source, str):
+                place = source.replace(SUBJECT, subject).replace(SESSION, session or SESSION)
             raise InputError(
-                f"Subject {subject}'s {role} is missing: {place}. "
+                f"Subject {visit_id(subject, session)}'s {role} is missing: {place}. "
                 "Restore it, or list the subject under `exclude`."
             )
         runs = named(runs, self._contrast, subject) if self._contrast else runs
         runs = sorted({run.path: run for run in runs}.values(), key=lambda r: natural_key(r.path))
         if len(runs) > 1 and self._settings.runs != "average":
+            visits = " To compare visits, put `session` or a time into the `design`."
             raise InputError(
                 f"{source} matches {len(runs)} files for subject {subject}: "
                 f"{listing(_paths(runs))}. Narrow it to one, or combine runs with `runs: average`."
+                + visits * (len({run.session for run in runs}) > 1)
             )
         if len(runs) > 1 and role in self._settings.measures and (unlike := differences(runs)):
             log.refuse(
@@ -109,7 +116,8 @@ def discover(settings: StudySettings, made_folder: str | None = None) -> dict[st
     """
     if not (given := _sources(settings)):
         return _made(settings, made_folder or "")
-    first, *others = sources = [_Found(role, source, settings) for role, source in given.items()]
+    by_visit = design_uses_sessions(settings)
+    first, *others = sources = [_Found(*pair, settings, by_visit) for pair in given.items()]
     ids = set(first.by_id)
     for found in others:
         _require_same_subjects(first, found, settings)
@@ -121,14 +129,26 @@ def discover(settings: StudySettings, made_folder: str | None = None) -> dict[st
         raise InputError(f"Found {len(ids):,} subjects. The limit is {MAX_SUBJECTS:,}.")
     for found in sources:
         found.join(ids)
-    return {one: _subject(one, sources, settings) for one in sorted(ids, key=natural_key)}
+    subjects = [
+        _subject(person, session, sources, settings)
+        for person in sorted(ids, key=natural_key)
+        for session in (_sessions(person, sources, settings) if by_visit else [""])
+    ]
+    return {subject.id: subject for subject in subjects}
 
 
-def _subject(subject: str, sources: Sequence[_Found], settings: StudySettings) -> Subject:
+def _sessions(person: str, sources: Sequence[_Found], settings: StudySettings) -> list[str]:
+    """Those at which a person has any condition. One who has none still gets a row."""
+    effects = [found for found in sources if found.role in settings.measures]
+    named = {session_key(m.session): m.session for one in effects for m in one.accepted(person)[0]}
+    return sorted(named.values(), key=natural_key) or [""]
+
+
+def _subject(subject: str, session: str, sources: Sequence[_Found], settings: StudySettings) -> Subject:
     log, runs, inputs = CheckLog(settings.allow), dict[str, list[Match]](), list[Input]()
     for found in sources:
         with log.problems.catch():
-            runs[found.role] = found.runs(subject, log)
+            runs[found.role] = found.runs(subject, session, log)
     for condition in filter(runs.__contains__, settings.measures):
         effects, masks = runs[condition], runs.get("mask", [])
         # Runs are averaged where all have data, so masks that do not pair apply to each run.
@@ -139,10 +159,10 @@ def _subject(subject: str, sources: Sequence[_Found], settings: StudySettings) -
                 Input(subject, m.session, m.run, condition, m.path, variance, _paths(run_masks))
                 for m, variance, run_masks in zip(effects, variances, each, strict=True)
             ]
-    left_out = max(found.accepted(subject)[1] for found in sources) * settings.drop_missing
+    left_out = max(found.accepted(subject, session)[1] for found in sources) * settings.drop_missing
     if settings.minus and not sources[0].of(subject):
         left_out = UNPAIRED
-    return Subject(subject, tuple(inputs), tuple(log.problems.messages), left_out)
+    return Subject(subject, tuple(inputs), tuple(log.problems.messages), left_out, session)
 
 
 def _paths(matches: Iterable[Match]) -> tuple[str, ...]:
@@ -232,4 +252,4 @@ def subject_files(pattern: str, subjects: list[str]) -> list[str]:
     """One file for each subject, from a pattern with `{subject}`."""
     found = _Found("image", pattern, StudySettings())
     found.join(subjects)
-    return [found.runs(subject, CheckLog(()))[0].path for subject in subjects]
+    return [found.runs(subject, "", CheckLog(()))[0].path for subject in subjects]
