@@ -58,12 +58,16 @@ class Cohort:
         return replace(first, values=self._smoothed(values, valid), valid=valid)
 
     def conditions(self, subject: Subject) -> list[Floats]:
-        """A subject's map of each condition, before any subtraction."""
+        """A subject's map of each condition, before any subtraction. NaN where it has no data."""
         conditions, valid = self._conditions(subject)
-        return [self._smoothed(one.values * valid, valid) for one in conditions]
+        smoothed = (self._smoothed(one.values * valid, valid) for one in conditions)
+        return [np.where(valid, values, np.nan) for values in smoothed]
 
     def matrices(self, mask: Bools) -> tuple[np.ndarray, np.ndarray | None]:
-        """The subjects' values in `mask`, and any variances. Single precision is used if exact."""
+        """The subjects' values in `mask`, NaN for those they lack, and any variances.
+
+        Single precision is used if exact.
+        """
         stacks: list[np.ndarray] = []
         for index, subject in enumerate(self):
             wholes = [whole for whole in (subject.values, subject.variances) if whole is not None]
@@ -71,7 +75,7 @@ class Cohort:
                 if not index:
                     stacks.append(np.zeros((len(self._study.subjects), *row.shape), row.dtype))
                 stacks[place] = stacks[place].astype(np.result_type(stacks[place], row), copy=False)
-                stacks[place][index] = row
+                stacks[place][index] = np.where(subject.valid[mask], row, np.nan)
         return stacks[0], stacks[1] if len(stacks) > 1 else None
 
     def matrix(self, mask: Bools) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Coverage:
 
     @property
     def counts(self) -> np.ndarray:
-        return np.sum(list(self._by_group.values()), axis=0, dtype=np.int32)
+        return reduce(np.add, self._by_group.values())
 
     def enough(self, share: float) -> Bools:
         """Where at least this share of each group has data, and so of all subjects."""

@@ -11,6 +11,7 @@ from rtlib._analysis.clusters import highest_peak, peak_columns
 from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.effect_sizes import effective_n, has_d, level_rows, level_text
 from rtlib._analysis.maps import GroupMaps
+from rtlib._analysis.values import mean_of_known, means_in
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.result import Floats, Ints, Tail, toward_tail
@@ -77,11 +78,11 @@ def roi_results(
     columns = [np.cumsum(in_any)[members] - 1 for members in inside]
 
     # The first-level variance of a mean would take the covariances of its elements.
-    model = GroupModel(np.stack([_mean(data[..., chosen]) for chosen in columns], axis=-1), design)
+    model = GroupModel(np.stack([mean_of_known(data[..., chosen]) for chosen in columns], axis=-1), design)
     fit, tail = model.fit, model.tested_tail(tail)
     p = np.where(fit.varies, p_values(fit.z, tail), 1)
     corrected = np.minimum(comparisons * _holm(p), 1)
-    means = _condition_means(study, [domain.elements[members] for members in inside], data, columns)
+    means = means_in(study, [domain.elements[members] for members in inside])
 
     rows = []
     for index, (name, members, chosen) in enumerate(zip(rois, inside, columns, strict=True)):
@@ -103,7 +104,7 @@ def roi_results(
         peak_p = min(comparisons * float(small_volume.corrected_p[members == peak][0]), 1.0)
         tested = fit.varies[index] and not maps.withheld
         levels = {
-            level: float(_mean(means[index][picked])) for level, picked in level_rows(study).items()
+            level: float(mean_of_known(means[index][picked])) for level, picked in level_rows(study).items()
         }
         rows.append(
             RoiRow(
@@ -140,26 +141,6 @@ def _estimates(study: Study, fit: GroupFit, index: int) -> dict[str, Any]:
         found["d"] = found["t"] / n**0.5
         found["d_low"], found["d_high"] = exact_interval(found["t"], df, n)
     return found
-
-
-def _mean(values: np.ndarray) -> Floats:
-    """Over the last axis, of the values that there are."""
-    counts = np.isfinite(values).sum(axis=-1)
-    return np.nansum(values, axis=-1, dtype=np.float64) / np.where(counts, counts, np.nan)
-
-
-def _condition_means(
-    study: Study, elements: list[Ints], data: np.ndarray, columns: list[Ints]
-) -> Floats:
-    """Before any subtraction, over the elements that each row of `data` has."""
-    cohort = Cohort(study)
-    means = np.empty((len(elements), len(data), len(study.settings.measures)))
-    for row, subject in enumerate(study.subjects):
-        wholes = np.array(cohort.conditions(subject)).reshape(means.shape[-1], -1)
-        present = np.isfinite(np.atleast_2d(data[row])[0])
-        for index, (flat, chosen) in enumerate(zip(elements, columns, strict=True)):
-            means[index, row] = _mean(wholes[:, flat[present[chosen]]])
-    return means
 
 
 def _holm(p: Floats) -> Floats:

@@ -58,9 +58,9 @@ def _require_a_field(study: Study, domain: Domain, half_map: bool) -> None:
         raise InputError("the minimum of a conjunction is not a t or z field.")
     if study.stat == "F":
         raise InputError("random field theory is offered for t and z maps, not for F.")
-    if not study.design and not study.settings.masks:
-        if half_map or "unusual_maps" in study.settings.allow:
-            raise InputError("this map may not show the region searched. Give that as `masks`.")
+    maybe_cut = half_map or "unusual_maps" in study.settings.allow
+    if maybe_cut and not (study.design or study.settings.masks):
+        raise InputError("this map may not show the region searched. Give that as `masks`.")
     if not field_in(domain.mask, 1, None).resels[3]:
         raise InputError("the mask is too thin to be a volume.")
 

@@ -77,7 +77,7 @@ def _columns(spool: Spool, read: np.ndarray, valid: list[Bools], chosen: Bools) 
     each, rows = len(spool) // len(valid), []
     for index in range(len(spool)):
         has, first = valid[index // each], int(read[index // each])
-        stored = spool.row(index, first, first + np.count_nonzero(has))
+        stored = spool.row(index, first, first + int(np.count_nonzero(has)))
         rows.append(row := np.full(np.count_nonzero(chosen), np.nan, stored.dtype))
         row[has[chosen]] = stored[chosen[has]]
     return np.array(rows)

@@ -1,5 +1,6 @@
-"""Each subject's own mean over the leading clusters."""
+"""Each subject's own mean over a cluster or a region of interest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.maps import GroupMaps
 from rtlib._stats.result import Floats, Ints
+from rtlib._study.records import Study
 
 _MOST_CLUSTERS = 20
 
@@ -21,13 +23,22 @@ class ClusterValues:
 
 def cluster_values(maps: GroupMaps, numbers: Ints) -> ClusterValues:
     """For the largest clusters of `numbers`."""
-    study, count = maps.study, min(int(numbers.max()), _MOST_CLUSTERS)
-    conditions = tuple(study.settings.measures.values())
-    means = np.empty((count, len(study.subjects), len(conditions)))
-    inside = (numbers > 0) & (numbers <= count)
-    elements, clusters, cohort = maps.domain.elements[inside], numbers[inside] - 1, Cohort(study)
-    for row, subject in enumerate(study.subjects if count else ()):
-        for column, whole in enumerate(cohort.conditions(subject)):
-            sums = np.bincount(clusters, whole.flat[elements])
-            means[:, row, column] = sums / np.bincount(clusters)
-    return ClusterValues(conditions, means)
+    count = min(int(numbers.max()), _MOST_CLUSTERS)
+    places = [maps.domain.elements[numbers == number + 1] for number in range(count)]
+    return ClusterValues(tuple(maps.study.settings.measures.values()), means_in(maps.study, places))
+
+
+def means_in(study: Study, places: Sequence[Ints]) -> Floats:
+    """Places × subjects × conditions, before any subtraction. A place indexes a flattened map."""
+    cohort = Cohort(study)
+    means = np.empty((len(places), len(study.subjects), len(study.settings.measures)))
+    for row, subject in enumerate(study.subjects if places else ()):
+        wholes = np.array(cohort.conditions(subject)).reshape(means.shape[-1], -1)
+        means[:, row] = [mean_of_known(wholes[:, place]) for place in places]
+    return means
+
+
+def mean_of_known(values: np.ndarray) -> Floats:
+    """Over the last axis. NaN where all are."""
+    counts = np.isfinite(values).sum(axis=-1)
+    return np.nansum(values, axis=-1, dtype=np.float64) / np.where(counts, counts, np.nan)

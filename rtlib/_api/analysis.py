@@ -143,7 +143,7 @@ class MethodAnalysis(_Outputs):
         """
         from rtlib._manuscript.figure import journal_figure
 
-        paths = [path and os.fspath(path) for path in (background, mesh)]
+        paths = [os.fspath(path) if path else None for path in (background, mesh)]
         return journal_figure(self._record, self._method, slices, width, *paths)
 
     def table(self, rows: Literal["clusters", "regions", "rois"] = "clusters") -> "DataFrame":

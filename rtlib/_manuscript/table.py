@@ -76,7 +76,10 @@ def _clusters(record: Record, method: str) -> tuple[str, list[_Explained]]:
     sidecar, geometry = record.sidecar(method), record.domain.geometry
     rows = cluster_peaks(record, method)
     if record.rows("regions", method):
-        listed = "A cluster's highest peak comes first, then the other significant regions that peak in it."
+        listed = (
+            "A cluster's highest peak comes first, then the other significant regions that peak "
+            "in it."
+        )
         if any(row.get("cluster") == "none" for row in rows):
             listed += " The last ones peak in no cluster."
         named = ""

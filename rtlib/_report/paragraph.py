@@ -12,7 +12,6 @@ from rtlib._report.design_text import design_text, with_article
 from rtlib._report.references import Citations
 from rtlib._report.surface_text import cluster_rule, extent_sentences, mesh_names
 from rtlib._report.words import count, joined, number
-from rtlib._stats.design import has_large_blocks
 from rtlib._stats.model import GroupFit
 from rtlib._study.named_design import NamedDesign
 from rtlib._study.records import Study

@@ -82,7 +82,7 @@ class ResultsFolder:
         entries = self._config.get("contrasts", [])
         # Pairs, and a finished map of each subject, are named after their entry.
         fitting = [entry for entry in entries if name.startswith(str(entry["name"]))]
-        entry = max(fitting, key=lambda entry: len(str(entry["name"])), default={})
+        entry: Any = max(fitting, key=lambda entry: len(str(entry["name"])), default={})
         settings = self._config | entry
         output = os.path.normpath(self._config.get("output", "results"))
         depth = 0 if os.path.isabs(output) else len(output.split(os.sep))

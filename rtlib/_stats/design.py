@@ -505,14 +505,6 @@ def of_subjects(design: Design, rows: Ints, copies: Ints) -> Design:
     )
 
 
-def has_large_blocks(design: Design) -> bool:
-    return design.blocks_taken_for == "sites"
-
-
-def fitted_design(design: Design, mixed: bool) -> Design:
-    return design
-
-
 class Partition:
     """A design split into an orthonormal basis of its untested columns, and what only the
     tested columns explain: `unique`, and orthonormal rows that span it, `directions`."""

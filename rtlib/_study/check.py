@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rtlib._errors import InputError, Problems
-from rtlib._files.formats import split_selector, user_path, with_selector
+from rtlib._files.formats import split_selector, stored_files, user_path, with_selector
 from rtlib._files.images import open_image
 from rtlib._files.map_file import MapFile
 from rtlib._geometry.base import ImageFormat
 from rtlib._settings.records import StudySettings
-from rtlib._stats.design import fitted_design
 from rtlib._study import consistency
 from rtlib._study.check_log import CheckLog
 from rtlib._study.consistency import OpenMap
 from rtlib._study.design import named_design
 from rtlib._study.finished import finished_statistic, statistic_volume
 from rtlib._study.records import Study, Subject, stamp
+from rtlib._study.rois import locate_rois, roi_files
 from rtlib._study.selection import Selection, select
 from rtlib._study.sources import discover, table_files
 from rtlib._study.spaces import mesh_files, place_maps, require_fitting_masks
@@ -75,10 +75,11 @@ def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Stu
     if settings.search_mask not in (None, "mni"):
         headers.open(user_path(settings.search_mask), "", "search mask")
 
-    design, stat, df, contrast_names = None, "t", None, {}
+    design, stat, df, contrast_names, rois = None, "t", None, {}, {}
     if maps := headers.maps:
         placement = place_maps(settings, maps, log)
         require_fitting_masks(placement.geometry, headers.masks, problems)
+        rois = locate_rois(settings, placement.geometry, placement.space, log)
         with problems.catch():
             if settings.finished:
                 stat, df = finished_statistic(settings, maps[0], log)
@@ -88,10 +89,11 @@ def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Stu
         with problems.catch():
             design = named_design(settings, selection.used, selection.participants, log)
             stat = design.statistic
-            fitted_design(design.build(), mixed=settings.variances is not None)
+            design.build()
     problems.raise_any()
 
     files_read = [file for image in headers.images.values() for file in image.files]
+    files_read += [file for name in roi_files(settings) for file in stored_files(name)]
     if placement.geometry.format != ImageFormat():
         files_read += mesh_files(settings)
     return Study(
@@ -110,6 +112,7 @@ def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Stu
         made_folder=made_folder,
         warnings=(*log.warnings, *selection.warnings(settings)),
         notes=tuple(log.notes),
+        rois=rois,
     )
 
 
@@ -138,6 +141,7 @@ def _conjunction(settings: StudySettings, made: Sequence[str | None]) -> Study:
         stat="F" if first.stat == "F" else "z",
         df=None,
         resampled=(),
+        rois={},
         stamps={file: mark for study in parts for file, mark in study.stamps.items()},
         warnings=(),
     )

@@ -20,6 +20,7 @@ from rtlib._study.contrast_names import naming_files
 from rtlib._study.matching import MOTOR_MAP
 from rtlib._study.patterns import match_pattern
 from rtlib._study.records import Subject
+from rtlib._study.rois import roi_files
 from rtlib._study.sources import discover, table_files
 from rtlib._study.spaces import mesh_files
 
@@ -93,7 +94,7 @@ class Inputs:
         for settings, made, candidates in zip(
             self._studies, self.made, self._candidates, strict=True
         ):
-            names += table_files(settings) + mesh_files(settings)
+            names += table_files(settings) + mesh_files(settings) + roi_files(settings)
             if not made and settings.statmap != MOTOR_MAP:
                 found.append(candidates)
                 names += [
