@@ -97,11 +97,12 @@ def roi_results(
             permutations=permutations,
             seed=seed,
             threads=threads,
+            comparisons=comparisons,
         )
         assert small_volume.corrected_p is not None
         heights = toward_tail(maps.z[members], tail)
         peak = highest_peak(members[heights == heights.max()], maps.z, domain)
-        peak_p = min(comparisons * float(small_volume.corrected_p[members == peak][0]), 1.0)
+        peak_p = float(small_volume.corrected_p[members == peak][0])
         tested = fit.varies[index] and not maps.withheld
         levels = {
             level: float(mean_of_known(means[index][picked])) for level, picked in level_rows(study).items()

@@ -15,11 +15,15 @@ class Calibrated(Method):
     seed: int
     permutations: int
 
+    @property
+    def _alpha(self) -> float:
+        return _defaults.ALPHA / self.comparisons
+
     def run(self, evidence: Evidence) -> Threshold:
-        from rtlib._stats.rt.calibrated import calibrated_map_threshold, calibrated_test
+        from rtlib._stats.rt.calibrated import calibrated_test, simes_gated
 
         if evidence.model is None:
-            return calibrated_map_threshold(evidence.z, tail=self.tail)
+            return simes_gated(evidence.z, self.tail, self._alpha)
         return calibrated_test(
             evidence.model,
             evidence.neighbours(_defaults.CONNECTIVITY),
@@ -27,6 +31,7 @@ class Calibrated(Method):
             tail=self.tail,
             permutations=self.permutations,
             threads=evidence.threads,
+            alpha=self._alpha,
         )
 
     def describe(self, fit: Fit) -> str:
@@ -47,7 +52,7 @@ class Calibrated(Method):
         outcomes = ", ".join(f"{name} p = {tail['gate_p']:.3g}" for name, tail in tails.items())
         text = (
             f"The varying-window random threshold [keller] was applied to each tail of the "
-            f"{centred}, provided that {gate} rejected at {_defaults.ALPHA} ({outcomes})."
+            f"{centred}, provided that {gate} rejected at {self._alpha:.3g} ({outcomes})."
         )
         if any(tail["rule"] == "fallback" for tail in tails.values()):
             text += (

@@ -40,6 +40,7 @@ class _Permutation(Method):
             cluster_p=cluster_p,
             seed=self.seed,
             threads=evidence.threads,
+            comparisons=self.comparisons,
         )
 
     def _sentence(self, statistic: str, fit: Fit) -> str:

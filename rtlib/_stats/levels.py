@@ -59,7 +59,7 @@ def fdr_threshold(
     values = finite_vector(z)
     rejected = benjamini_hochberg(p_values(values, tail)) <= q
     cutoff = float(toward_tail(values, tail)[rejected].min()) if rejected.any() else None
-    return _select(values, cutoff, tail, f"a false discovery rate of {q:g}")
+    return _select(values, cutoff, tail, f"a false discovery rate of {q:.3g}")
 
 
 def bonferroni_threshold(
@@ -87,7 +87,7 @@ def bonferroni_threshold(
     require_probability("alpha", alpha)
     values = finite_vector(z)
     cutoff = _critical_z(alpha / len(values), tail)
-    return _select(values, cutoff, tail, f"a Bonferroni-corrected p of {alpha:g}")
+    return _select(values, cutoff, tail, f"a Bonferroni-corrected p of {alpha:.3g}")
 
 
 def uncorrected_threshold(

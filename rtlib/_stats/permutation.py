@@ -178,8 +178,9 @@ def permutation_test(
     cluster_p: float = _defaults.VOXEL_P,
     seed: int,
     threads: int,
+    comparisons: int = 1,
 ) -> Threshold:
-    """`permutation_threshold` for any model and any geometry."""
+    """`permutation_threshold` for any model and geometry. `comparisons` contrasts share `alpha`."""
     engine, tail = model.engine(permutations, seed), model.tested_tail(tail)
 
     cutoff = None
@@ -195,15 +196,16 @@ def permutation_test(
         null = engine.null_distribution(score.maxima, threads)
         observed = score.voxelwise(engine.observed())
     p = exceedance(null, observed, _TFCE_TIE) if statistic == "tfce" else exceedance(null, observed)
+    p, share = np.minimum(p * comparisons, 1), alpha / comparisons
     selected = (p <= alpha) & (observed > 0)
 
     # A score is significant when it lies above this one.
-    critical = float(np.sort(null)[::-1][int(alpha * len(null) + 1e-9)])
+    critical = float(np.sort(null)[::-1][int(share * len(null) + 1e-9)])
     if statistic == "voxel":
         critical = float(engine.to_t(np.array(critical)))
         cutoff = float(t_to_z(critical, engine.df))
     fit: dict[str, Any] = {"statistic": statistic, "critical_value": critical}
-    reason = too_few_relabellings(engine, tail, alpha) or (
+    reason = too_few_relabellings(engine, tail, share) or (
         f"The smallest corrected p is {p.min():.3g}, above {alpha:g}."
     )
     return Threshold(
@@ -232,5 +234,5 @@ def too_few_relabellings(engine: Engine, tail: Tail, alpha: float) -> str:
         return ""
     return (
         f"With only {len(engine.relabellings.rows)} relabellings, p cannot fall below "
-        f"{smallest:.3g}: no effect could reach {alpha:g}."
+        f"{smallest:.3g}: no effect could reach {alpha:.3g}."
     )
