@@ -141,7 +141,7 @@ def planted(pattern: str, options: argparse.Namespace, case: int, repeat: int) -
     named = named_regions(results, evidence, labels, options.permutations, repeat)
     true = {(label, 1) for label in np.unique(labels[truth])}
     regions = {name: (len(found), len(found - true)) for name, found in named.items()}
-    return Run(scores, exceeded, regions, _sizes(evidence, effect * truth, column))
+    return Run(scores, exceeded, regions, _sizes(evidence, np.where(truth, effect, 0.0), column))
 
 
 def flipped(pattern: str, options: argparse.Namespace, repeat: int) -> dict[str, bool]:
@@ -179,7 +179,7 @@ def _print_regions_and_sizes(runs: list[Run]) -> None:
     rows = []
     for name in runs[0].regions:
         named, false = np.transpose([run.regions[name] for run in runs])
-        tables = rate(np.count_nonzero(false), len(runs))
+        tables = rate(int(np.count_nonzero(false)), len(runs))
         rows.append(
             [name, f"{(named - false).mean():.1f}", share(false.sum(), named.sum()), tables]
         )

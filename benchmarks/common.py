@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from itertools import chain
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -37,7 +38,7 @@ def read_cohort(pattern: str, subjects: int | None = None) -> tuple[Floats, Bool
     """Subjects × voxels of the analysis mask, and that mask."""
     study = cohort_study(pattern, subjects)
     mask = group_maps(study).domain.mask
-    return Cohort(study).matrix(mask).astype(float), mask
+    return Cohort(study).matrices(mask)[0].astype(float), mask
 
 
 def best_time(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
@@ -102,7 +103,7 @@ def command_cost(command: list[str], folder: str | Path) -> Cost:
 
 def print_table(title: str, header: list[str], rows: Iterable[list[Any]]) -> None:
     print(f"\n## {title}\n")
-    for row in [header, ["---"] * len(header), *rows]:
+    for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 

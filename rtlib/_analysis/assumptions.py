@@ -43,7 +43,7 @@ def skewness(model: GroupModel) -> float | None:
     return float(each.mean()) if len(each) else None
 
 
-def strains(model: GroupModel, named: NamedDesign, skew: float | None) -> tuple[Strain, ...]:
+def strains(model: GroupModel, named: NamedDesign | None, skew: float | None) -> tuple[Strain, ...]:
     return tuple(filter(None, [_too_few(model), _pooling(model, named), _asymmetry(model, skew)]))
 
 
@@ -53,11 +53,11 @@ def _too_few(model: GroupModel) -> Strain | None:
     return Strain(reason, warning, certain=True) if reason else None
 
 
-def _pooling(model: GroupModel, named: NamedDesign) -> Strain | None:
-    found = variance_ratio(model, named.cells.labels) if named.cells else None
+def _pooling(model: GroupModel, named: NamedDesign | None) -> Strain | None:
+    found = variance_ratio(model, named.cells.labels if named and named.cells else None)
     if found is None or not found.differs:
         return None
-    where = "inside `groups`" if named.kind == "groups" else "beside `formula`"
+    where = "inside `groups`" if model.design.kind == "groups" else "beside `formula`"
     return Strain(
         "The test pools groups whose variances differ.",
         f"The groups' variances differ: the SD of '{found.larger}' is {found.ratio:.1f} times that "

@@ -78,9 +78,6 @@ class Cohort:
                 stacks[place][index] = np.where(subject.valid[mask], row, np.nan)
         return stacks[0], stacks[1] if len(stacks) > 1 else None
 
-    def matrix(self, mask: Bools) -> np.ndarray:
-        return self.matrices(mask)[0]
-
     def _conditions(self, subject: Subject) -> tuple[list[SubjectMap], Bools]:
         """Each condition's map, and where all of them have data."""
         conditions = [

@@ -38,6 +38,3 @@ class Spool:
         self._file.seek(offset + start * dtype.itemsize)
         count = (length if stop is None else min(stop, length)) - start
         return np.frombuffer(self._file.read(count * dtype.itemsize), dtype)
-
-    def columns(self, start: int, stop: int) -> np.ndarray:
-        return np.array([self.row(index, start, stop) for index in range(len(self))])
