@@ -31,5 +31,4 @@ dependencies:
       - scipy==1.17.1
       - snakemake==9.27.2
       - snakemake-interface-logger-plugins==2.1.0
-      - tfce==0.1.0
       - threadpoolctl==3.8.0

@@ -8,7 +8,7 @@ from rtlib._methods.base import Evidence, Fit, Method
 from rtlib._stats.result import Threshold
 
 # TFCE of one map takes about as long as this many maps take to compute.
-_TFCE_COST = 50
+_TFCE_COST = 30
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,11 +23,11 @@ from rtlib._stats.result import (
     tail_signs,
     toward_tail,
 )
-from rtlib._stats.tfce import enhancer
+from rtlib._stats.tfce import Enhancer
 from rtlib._stats.zscore import t_to_z
 
 Statistic = Literal["voxel", "mass", "size", "tfce"]
-# The TFCE library computes in single precision.
+# TFCE takes its heights in single precision.
 _TFCE_TIE = 1e-6
 
 
@@ -82,10 +82,10 @@ class TfceScore:
     def __init__(self, engine: Engine, neighbours: Neighbours, tail: Tail) -> None:
         signs = tail_signs(tail)
         self.engine, self._sign = engine, signs[0]
-        self._enhance = enhancer(neighbours, two_sided=len(signs) == 2)
+        self._enhance = Enhancer(neighbours, two_sided=len(signs) == 2)
 
     def maxima(self, r: Floats) -> Floats:
-        return np.array([self.voxelwise(row).max() for row in r])
+        return np.array([self._enhance.maximum(self._sign * self.engine.to_t(row)) for row in r])
 
     def voxelwise(self, r: Floats) -> Floats:
         return self._enhance(self._sign * self.engine.to_t(r))

@@ -1,121 +1,125 @@
 """Exact threshold-free cluster enhancement (Smith and Nichols, 2009) on any graph.
 
 An element's score is the integral of extent(h)^E h^H over the heights h below its own, where
-extent(h) belongs to its cluster at that height.
-"""
+extent(h) belongs to its cluster at that height, E = 0.5 and H = 2.
 
-from collections.abc import Callable
+As the height falls, each peak starts a branch, which ends when it meets a higher peak's. Elements
+are numbered by falling height, their rank, so that Python loops only over the peaks.
+"""
 
 import numpy as np
 
 from rtlib._stats.neighbours import VOLUME_TO_AREA, Neighbours
-from rtlib._stats.result import Bools, Floats, Ints
-
-EXTENT_POWER, HEIGHT_POWER = 0.5, 2.0
-
-
-def enhancer(neighbours: Neighbours, two_sided: bool) -> Callable[[Floats], Floats]:
-    """A function from a map to its scores, all positive. One-sided, negative values score 0."""
-    if neighbours.mask is not None and neighbours.extents is None:
-        return _on_lattice(neighbours.mask, neighbours.connectivity, two_sided)
-    ends = np.ascontiguousarray(neighbours.edges().T)
-    extents = np.ones(len(neighbours)) if neighbours.extents is None else neighbours.extents
-    solid = np.zeros(len(neighbours), bool) if neighbours.solid is None else neighbours.solid
-    powers = EXTENT_POWER * np.where(solid, VOLUME_TO_AREA, 1)
-    return lambda t: _on_graph(t if two_sided else np.maximum(t, 0), ends, extents, powers)
+from rtlib._stats.result import Floats, Ints
+from rtlib._stats.slopes import GraphSlopes, LatticeSlopes
 
 
-def _on_lattice(
-    mask: Bools, connectivity: int | None, two_sided: bool
-) -> Callable[[Floats], Floats]:
-    from tfce import tfce
+class Enhancer:
+    """Scores are all positive. One-sided, negative values score 0."""
 
-    box = mask[tuple(slice(axis.min(), axis.max() + 1) for axis in np.nonzero(mask))]
+    def __init__(self, neighbours: Neighbours, two_sided: bool) -> None:
+        plain = neighbours.mask is not None and neighbours.extents is None
+        self._slopes = (LatticeSlopes if plain else GraphSlopes)(neighbours)
+        self._neighbours, self._two_sided = neighbours, two_sided
 
-    def enhance(t: Floats) -> Floats:
-        volume = np.zeros(box.shape, dtype=np.float32)
-        volume[box] = t
-        # The library works column-major, and the transpose spares it two copies.
-        enhanced = tfce(
-            volume.T, connectivity=connectivity, E=EXTENT_POWER, H=HEIGHT_POWER, two_sided=two_sided
-        )
-        return np.abs(enhanced.T[box]).astype(np.float64)
+    def __call__(self, t: Floats) -> Floats:
+        order, along, branch, integrals, bases = self._tree(t)
+        scores = np.zeros(len(t))
+        scores[order[along]] = integrals + bases[branch[along]]
+        return scores
 
-    return enhance
+    def maximum(self, t: Floats) -> float:
+        _, along, branch, integrals, bases = self._tree(t)
+        lengths = np.bincount(branch)
+        return float((integrals[np.cumsum(lengths) - lengths] + bases).max(initial=0))
+
+    def _tree(self, t: Floats) -> tuple[Ints, Ints, Ints, Floats, Floats]:
+        """The elements by rank, the ranks by branch, and each rank's branch. Then the score of
+        each of those ranks, as a part of its own and a base that its branch shares."""
+        order, heights = _by_height(np.abs(t) if self._two_sided else t)
+        n, neighbours = len(order), self._neighbours
+        if not n:
+            return order, order, order, heights, heights
+        basin, one, other, lower = self._slopes.basins(order, t[order] > 0)
+        ends, met = _meetings(int(basin.max()) + 1, n, one, other, lower)
+        branch = _branches(basin, ends, met)
+
+        # A branch that met no other ends at n, which stands for height 0.
+        parents = np.append(branch, len(ends))[ends].tolist()
+        extents = None if neighbours.extents is None else neighbours.extents[order]
+        totals = [*np.bincount(branch, extents).tolist(), 0.0]
+        for child in reversed(range(len(ends))):
+            totals[parents[child]] += totals[child]
+        gains = np.bincount(ends, totals[:-1], n + 1)[:-1] + (1 if extents is None else extents)
+
+        along = np.argsort(branch.astype(np.min_scalar_type(len(ends))), kind="stable")
+        lengths = np.bincount(branch)
+        lasts = np.cumsum(lengths) - 1
+        grown = np.cumsum(gains[along])
+        extent = grown - np.repeat(np.append(0, grown[lasts[:-1]]), lengths)
+        if neighbours.solid is not None:
+            extent[neighbours.solid[order[along]]] **= VOLUME_TO_AREA
+        cubes = np.append(heights * heights * heights / 3, 0)
+        above = cubes[along]
+        below = np.append(above[1:], 0)
+        below[lasts] = cubes[ends]
+        remaining = np.append(np.cumsum((np.sqrt(extent) * (above - below))[::-1])[::-1], 0)
+
+        place = np.full(n + 1, n)
+        place[along] = np.arange(n)
+        at_end, after = remaining[place[ends]].tolist(), remaining[lasts + 1].tolist()
+        bases = [0.0] * (len(ends) + 1)
+        for child, parent in enumerate(parents):
+            bases[child] = bases[parent] + at_end[child] - after[child]
+        return order, along, branch, remaining[:-1], np.array(bases[:-1])
 
 
-def _on_graph(t: Floats, ends: Ints, extents: Floats, powers: Floats) -> Floats:
-    """The `tfce` library cannot weigh elements, so this builds the tree of clusters itself.
+def _by_height(heights: Floats) -> tuple[Ints, Floats]:
+    """The positive elements from the highest down, and their heights in single precision.
 
-    As the height falls, each peak starts a branch, which ends when it meets a higher peak's. From
-    here on elements are numbered by falling height, so Python loops only over the peaks.
+    Positive floats sort as their bits do, and sorting integers is far quicker than `argsort`.
     """
-    order = np.argsort(-np.abs(t))
-    rank = np.empty(len(t), dtype=np.int32)
-    rank[order] = np.arange(len(t))
-    sign = np.sign(t).astype(np.int8)
-    joined = np.flatnonzero(sign[ends[0]] * sign[ends[1]] > 0)
-    first, second = rank[ends[0][joined]], rank[ends[1][joined]]
-    branch, saddles = _branches(len(t), np.minimum(first, second), np.maximum(first, second))
-
-    # A saddle at len(t) stands for height 0, where the branches that met no other end.
-    parents = np.append(branch, len(saddles))[saddles].tolist()
-    totals = [*np.bincount(branch, extents[order]).tolist(), 0.0]
-    for child in reversed(range(len(saddles))):
-        totals[parents[child]] += totals[child]
-    gains = extents[order] + np.bincount(saddles, totals[:-1], len(t) + 1)[:-1]
-
-    along = np.argsort(branch.astype(np.min_scalar_type(len(saddles))), kind="stable")
-    lengths = np.bincount(branch)
-    lasts = np.cumsum(lengths) - 1
-    grown = np.append(0, np.cumsum(gains[along]))
-    extent = grown[1:] - np.repeat(grown[lasts + 1 - lengths], lengths)
-    integral = np.append(np.abs(t[order]) ** (HEIGHT_POWER + 1) / (HEIGHT_POWER + 1), 0)
-    below = np.roll(along, -1)
-    below[lasts] = saddles
-    pieces = extent ** powers[order[along]] * (integral[along] - integral[below])
-    remaining = np.append(np.cumsum(pieces[::-1])[::-1], 0)
-    within = np.zeros(len(t) + 1)
-    within[along] = remaining[:-1] - np.repeat(remaining[lasts + 1], lengths)
-
-    bases = [*within[saddles].tolist(), 0.0]
-    for child, parent in enumerate(parents):
-        bases[child] += bases[parent]
-    return (within[:-1] + np.array(bases)[branch])[rank]
+    single = heights.astype(np.float32)
+    positive = np.flatnonzero(single > 0)
+    keys = np.sort(single[positive].view(np.int32).astype(np.int64) << 32 | positive)[::-1]
+    order = keys & 0xFFFFFFFF
+    return order, single[order].astype(np.float64)
 
 
-def _branches(n: int, upper: np.ndarray, lower: np.ndarray) -> tuple[Ints, Ints]:
-    """Each element's branch, and the element at which each branch ends, from the edges' ends."""
-    summit = np.arange(n, dtype=np.int32)
-    np.minimum.at(summit, lower, upper)
-    peaks = summit == np.arange(n)
-    while not peaks[summit].all():
-        summit = summit[summit]
-    branch = (np.cumsum(peaks) - 1)[summit]
-    count = int(peaks.sum())
+def _meetings(count: int, n: int, one: Ints, other: Ints, lower: Ints) -> tuple[Ints, Ints]:
+    """The rank at which each peak's branch ends, and the peak that it meets there.
 
-    # Of the edges between two peaks' slopes, only the highest can join them.
-    left, right = branch[upper], branch[lower]
-    crossing = np.flatnonzero(left != right)
-    left, right = left[crossing], right[crossing]
-    pairs = np.minimum(left, right) * count + np.maximum(left, right)
-    pairs, passes = np.divmod(np.sort(pairs * n + lower[crossing]), n)
-    highest = np.flatnonzero(np.diff(pairs, prepend=-1))
-    highest = highest[np.argsort(passes[highest])]
-
-    roots, met, ends = list(range(count)), np.arange(count), np.full(count, n)
-    meetings = np.column_stack([*np.divmod(pairs[highest], count), passes[highest]])
-    for one, other, saddle in meetings.tolist():
-        while roots[one] != one:
-            roots[one] = one = roots[roots[one]]
-        while roots[other] != other:
-            roots[other] = other = roots[roots[other]]
-        if one != other:
-            higher, lesser = (one, other) if one < other else (other, one)
+    The arguments are edges between two peaks' slopes, with the rank of each one's lower end.
+    """
+    pairs = np.minimum(one, other).astype(np.int64) * count + np.maximum(one, other)
+    bits = n.bit_length()
+    keys = np.sort(pairs << bits | lower)
+    # Of a pair's edges, only the highest can join them.
+    keys = keys[np.flatnonzero(np.diff(keys >> bits, prepend=-1))]
+    keys = keys[np.argsort(keys & (1 << bits) - 1)]
+    firsts, seconds = (peaks.tolist() for peaks in np.divmod(keys >> bits, count))
+    roots, met, ends = list(range(count)), list(range(count)), [n] * count
+    for a, b, saddle in zip(firsts, seconds, (keys & (1 << bits) - 1).tolist(), strict=True):
+        while roots[a] != a:
+            roots[a] = a = roots[roots[a]]
+        while roots[b] != b:
+            roots[b] = b = roots[roots[b]]
+        if a != b:
+            higher, lesser = (a, b) if a < b else (b, a)
             roots[lesser] = met[lesser] = higher
             ends[lesser] = saddle
+    return np.array(ends), np.array(met)
 
-    moving = np.arange(n)
+
+def _branches(basin: Ints, ends: Ints, met: Ints) -> Ints:
+    """Each rank's branch: that of its peak or, below that one's end, of those that it meets."""
+    # Most elements lie below the last meeting of their peak, and go straight to its root.
+    root, last = met, np.where(met == np.arange(len(met)), 0, ends)
+    while (root[root] != root).any():
+        root, last = root[root], np.maximum(last, last[root])
+    moving = np.flatnonzero(last[basin] > np.arange(len(basin)))
+    branch = root[basin]
+    branch[moving] = basin[moving]
     while len(moving := moving[ends[branch[moving]] <= moving]):
         branch[moving] = met[branch[moving]]
-    return branch, ends
+    return branch

@@ -8,7 +8,7 @@ from scipy import stats
 
 import rtlib
 from rtlib import Design
-from rtlib._stats.design import Partition, fitted_design
+from rtlib._stats.design import Partition
 from rtlib._stats.model import GroupModel
 from rtlib._stats.relabel import exceedance
 
@@ -57,7 +57,7 @@ def with_effect(model, size):
 
 def refitted(model, engine, row):
     """The fit of the cohort that a relabelling stands for."""
-    partition = Partition(fitted_design(model.design, model.variances is not None))
+    partition = Partition(model.design)
     residuals = partition.residuals(model.data.reshape(N, -1))
     if model.variances is not None:
         residuals /= np.sqrt(1 - np.square(partition.nuisance).sum(axis=1, keepdims=True))

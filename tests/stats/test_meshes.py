@@ -14,7 +14,7 @@ from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.permutation import ClusterScore, permutation_test
 from rtlib._stats.rt.calibrated import calibrated_test
 from rtlib._stats.rt.cluster import cluster_test
-from rtlib._stats.tfce import enhancer
+from rtlib._stats.tfce import Enhancer
 
 N = 300
 POINTS = np.random.default_rng(0).normal(size=(N, 3))
@@ -54,20 +54,29 @@ def brute_tfce(t, edges, areas, power=0.5):
 def test_tfce_equals_its_integral(kind):
     rng = np.random.default_rng(1)
     t = rng.normal(size=N) @ (KERNEL if kind == "smooth" else np.eye(N))
-    t = {"tied": t.round(), "flat": np.full(N, 2.0)}.get(kind, t)
+    t = {"tied": t.round(), "flat": np.full(N, 2.0)}.get(kind, t).astype("f4").astype(float)
     edges = {"broken": EDGES[::5], "no edges": EDGES[:0]}.get(kind, EDGES)
     for areas in (AREAS, None):
         graph = Neighbours.of_edges(N, edges, areas)
         up, down = (brute_tfce(signed, edges, 1 if areas is None else areas) for signed in (t, -t))
-        np.testing.assert_allclose(enhancer(graph, True)(t), up + down, atol=1e-10)
-        np.testing.assert_allclose(enhancer(graph, False)(t), up, atol=1e-10)
+        np.testing.assert_allclose(Enhancer(graph, True)(t), up + down, atol=1e-10)
+        np.testing.assert_allclose(Enhancer(graph, False)(t), up, atol=1e-10)
 
 
-def test_tfce_on_a_lattice_is_the_same_as_a_graph():
+@pytest.mark.parametrize("connectivity", [6, 18, 26])
+@pytest.mark.parametrize("kind", ["rough", "smooth", "tied", "nothing"])
+def test_tfce_on_a_lattice_equals_the_tfce_packages(connectivity, kind):
+    from scipy.ndimage import gaussian_filter
+    from tfce import tfce
+
     rng = np.random.default_rng(2)
-    lattice = Neighbours.of_mask(rng.random((12, 11, 10)) < 0.8, 18)
-    graph, t = Neighbours.of_edges(len(lattice), lattice.edges()), rng.normal(size=len(lattice))
-    np.testing.assert_allclose(enhancer(graph, True)(t), enhancer(lattice, True)(t), 1e-4, 1e-6)
+    mask, volume = rng.random((12, 11, 10)) < 0.8, rng.normal(size=(12, 11, 10))
+    kinds = {"smooth": 9 * gaussian_filter(volume, 1), "tied": volume.round(), "nothing": 0}
+    volume = mask * kinds.get(kind, volume)
+    expected = abs(tfce(volume, connectivity=connectivity)[mask])
+    enhance = Enhancer(Neighbours.of_mask(mask, connectivity), True)
+    np.testing.assert_allclose(enhance(volume[mask]), expected, 1e-5, 1e-9)
+    assert enhance.maximum(volume[mask]) == pytest.approx(expected.max(), 1e-5)
 
 
 @pytest.mark.parametrize("mass", [False, True])
@@ -96,7 +105,7 @@ def test_volumes_are_compared_with_areas_as_the_face_of_a_cube():
         expected = cluster_sums(excess > 0, AREAS * values ** (1 / powers), edges) ** powers
         np.testing.assert_allclose(found, expected)
     expected = brute_tfce(t, edges, AREAS, powers / 2)
-    np.testing.assert_allclose(enhancer(graph, False)(t), expected, atol=1e-10)
+    np.testing.assert_allclose(Enhancer(graph, False)(t), expected, atol=1e-10)
 
 
 def test_an_effect_on_next_to_no_area_has_no_mass():

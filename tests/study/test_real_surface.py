@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from surface_support import SIDES, analyse, both_halves, table, write_gifti
 
-from rtlib._stats.tfce import enhancer
+from rtlib._stats.tfce import Enhancer
 
 
 def signed_components(edges, values):
@@ -54,5 +54,5 @@ def test_faces_on_fsaverage5(real, here):
         above = np.abs(t) >= high
         labels = signed_components(edges, t * above)
         expected += above * np.sqrt(np.bincount(labels, areas)[labels]) * (high**3 - low**3) / 3
-    found = enhancer(domain.neighbours(18), True)(t[domain.mask])
+    found = Enhancer(domain.neighbours(18), True)(t[domain.mask])
     np.testing.assert_allclose(found, expected[domain.mask], rtol=1e-6, atol=1e-6)

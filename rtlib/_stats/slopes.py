@@ -1,0 +1,92 @@
+"""Which peak each element of a map climbs to, and where two peaks' slopes touch.
+
+`basins` takes the elements from the highest down, so that an element's place there is its rank, and
+which of them are positive. It gives each rank's peak, with the peaks numbered from the highest.
+Then, for edges that join two slopes of one sign: the two peaks, and the rank of the lower end.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from rtlib._stats.neighbours import Neighbours
+from rtlib._stats.result import Bools, Ints
+
+Basins = tuple[Ints, Ints, Ints, Ints]
+
+
+class GraphSlopes:
+    def __init__(self, neighbours: Neighbours) -> None:
+        self._size, self._ends = len(neighbours), np.ascontiguousarray(neighbours.edges().T)
+
+    def basins(self, order: Ints, positive: Bools) -> Basins:
+        rank, sign = np.zeros(self._size, np.intp), np.zeros(self._size, np.int8)
+        rank[order], sign[order] = np.arange(len(order)), np.where(positive, 1, -1)
+        joined = np.flatnonzero(sign[self._ends[0]] * sign[self._ends[1]] > 0)
+        first, second = (rank[end[joined]] for end in self._ends)
+        upper, lower = np.minimum(first, second), np.maximum(first, second)
+        higher = np.arange(len(order))
+        np.minimum.at(higher, lower, upper)
+        basin = _peaks(higher)
+        one, other = basin[upper], basin[lower]
+        crossing = np.flatnonzero(one != other)
+        return basin, one[crossing], other[crossing], lower[crossing]
+
+
+class LatticeSlopes:
+    """Voxels' neighbours lie at fixed offsets in a flat box, so whole boxes are compared at once."""
+
+    def __init__(self, neighbours: Neighbours) -> None:
+        mask = neighbours.mask
+        assert mask is not None
+        box = np.pad(mask[tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(mask))], 1)
+        self._cells, self._size = np.flatnonzero(box), box.size
+        strides = np.array([box.shape[1] * box.shape[2], box.shape[2], 1])
+        axes = {6: 1, 18: 2, 26: 3}[neighbours.connectivity or 6]
+        # Each edge's offset, and those of the other corners of the square or cube that it crosses.
+        self._edges: list[tuple[int, list[int]]] = []
+        for step in product((-1, 0, 1), repeat=3):
+            if (offset := int(strides @ step)) > 0 and np.count_nonzero(step) <= axes:
+                corners = {int(strides @ part) for part in product(*({0, one} for one in step))}
+                self._edges.append((offset, sorted(corners - {0, offset})))
+        self._reach = max(offset for offset, _ in self._edges)
+
+    def basins(self, order: Ints, positive: Bools) -> Basins:
+        n, cells, reach = len(order), self._cells[order], self._reach
+
+        def at(box: np.ndarray, offset: int) -> np.ndarray:
+            return box[reach + offset : self._size - reach + offset]
+
+        # n for the highest element, and negative where the map is.
+        level, sign = np.zeros(self._size, np.int32), np.zeros(self._size, np.int8)
+        sign[cells] = signs = 2 * positive.view(np.int8) - 1
+        level[cells] = signs * np.arange(n, 0, -1, dtype=np.int32)
+        top, bottom = at(level, 0).copy(), at(level, 0).copy()
+        for offset in (way * offset for offset, _ in self._edges for way in (1, -1)):
+            np.maximum(top, at(level, offset), out=top)
+            np.minimum(bottom, at(level, offset), out=bottom)
+        basin = _peaks(n - np.where(at(sign, 0) > 0, top, -bottom)[cells - reach].astype(np.intp))
+
+        peak = np.zeros(self._size, np.min_scalar_type(basin.max()))
+        peak[cells] = basin
+        starts, stops = [], []
+        for offset, corners in self._edges:
+            crossing = (at(peak, 0) != at(peak, offset)) & (at(sign, 0) == at(sign, offset))
+            for corner in corners:
+                # Its ends are joined already by way of any corner that is above one of them.
+                middle = at(level, corner)
+                rising, falling = middle > at(level, 0), middle > at(level, offset)
+                crossing &= (rising == falling) & (rising == (at(sign, 0) < 0))
+            starts.append(np.flatnonzero(crossing) + reach)
+            stops.append(starts[-1] + offset)
+        start, stop = np.concatenate(starts), np.concatenate(stops)
+        lower = n - np.minimum(np.abs(level[start]), np.abs(level[stop]))
+        return basin, peak[start], peak[stop], lower
+
+
+def _peaks(higher: Ints) -> Ints:
+    """From the rank of a higher neighbour of each rank, which for a peak is its own."""
+    is_peak = higher == np.arange(len(higher))
+    while not np.array_equal(further := higher[higher], higher):
+        higher = further
+    return (np.cumsum(is_peak) - 1)[higher]
