@@ -57,6 +57,8 @@ class Method(ABC):
     # It reads p values off z, so it is given a calibrated z where the model needs one.
     trusts_z: ClassVar[bool] = False
     tests_regions: ClassVar[bool] = False
+    # Its thresholds only form the clusters, some of which it then keeps.
+    forms_clusters: ClassVar[bool] = False
 
     tail: Tail
     # How many contrasts share its level. The corrected p values that it gives allow for them.

@@ -56,7 +56,7 @@ class Calibrated(Method):
         )
         if any(tail["rule"] == "fallback" for tail in tails.values()):
             text += (
-                " Where its criterion had no usable minimum, the threshold minimised the estimated "
+                " Where its criterion had no clear minimum, the threshold minimised the estimated "
                 "number of misclassified voxels while keeping what that test had detected."
             )
         return text

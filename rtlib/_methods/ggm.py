@@ -25,7 +25,7 @@ class GammaGaussian(Method):
     def describe(self, fit: Fit) -> str:
         return (
             f"A mixture of a Gaussian (variance at least {self.min_variance:g}) and two Gamma "
-            "classes [beckmann] was fitted to z by EM and thresholded at a posterior of 0.5."
+            "classes was fitted to z by EM and thresholded at a posterior of 0.5 [keller]."
         )
 
     def guarantee(self, has_subjects: bool) -> str:

@@ -80,6 +80,7 @@ class VoxelPermutation(_Permutation):
 @dataclass(frozen=True, kw_only=True)
 class ClusterPermutation(_Permutation):
     name, title = "permCluster", "Cluster permutation"
+    forms_clusters = True
 
     level: str = field(default="cluster", init=False)
     cluster_p: float

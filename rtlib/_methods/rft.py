@@ -100,6 +100,7 @@ class VoxelField(_RandomFieldTest):
 @dataclass(frozen=True, kw_only=True)
 class ClusterField(_RandomFieldTest):
     name, title = "rftCluster", "Cluster RFT"
+    forms_clusters = True
 
     level: str = field(default="cluster", init=False)
     cluster_p: float

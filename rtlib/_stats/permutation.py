@@ -13,12 +13,14 @@ from rtlib._stats.model import GroupModel, checked_model
 from rtlib._stats.neighbours import Neighbours, checked_mask
 from rtlib._stats.relabel import Engine, exceedance
 from rtlib._stats.result import (
+    Bools,
     Floats,
     Ints,
     Tail,
     Threshold,
     require_choice,
     require_probability,
+    separating_cutoffs,
     signed_cutoffs,
     tail_signs,
     toward_tail,
@@ -29,6 +31,8 @@ from rtlib._stats.zscore import t_to_z
 Statistic = Literal["voxel", "mass", "size", "tfce"]
 # TFCE takes its heights in single precision.
 _TFCE_TIE = 1e-6
+# Thresholds are printed to two decimals.
+_SAME_Z = 0.005
 
 
 class ClusterScore:
@@ -134,7 +138,8 @@ def permutation_threshold(
     -------
     Threshold
         With `corrected_p`. Its cut-offs are z values: the critical z for "voxel", the
-        cluster-forming z for "mass" and "size", and None for "tfce".
+        cluster-forming z for "mass" and "size", and None for "tfce". They are None too where
+        the relabelled statistic differs from z, so that no z cuts the map as the test does.
 
     References
     ----------
@@ -214,8 +219,23 @@ def permutation_test(
         reason="" if selected.any() else reason,
         fit=fit | describe(engine),
         corrected_p=p,
-        **signed_cutoffs(cutoff, tail),
+        **_true_cutoffs(cutoff, model.fit.z, selected, tail, statistic == "voxel"),
     )
+
+
+def _true_cutoffs(
+    cutoff: float | None, z: Floats, selected: Bools, tail: Tail, by_voxel: bool
+) -> dict[str, Any]:
+    """Where the relabelled statistic is not quite z, its cut-off may not cut the z map."""
+    if cutoff is None:
+        return {}
+    heights = toward_tail(z, tail)
+    too_low = (heights[selected] < cutoff - _SAME_Z).any()
+    if not by_voxel:
+        return {} if too_low else signed_cutoffs(cutoff, tail)
+    if too_low or (heights[~selected] > cutoff + _SAME_Z).any():
+        return separating_cutoffs(z, selected)
+    return signed_cutoffs(cutoff, tail)
 
 
 def describe(engine: Engine) -> dict[str, Any]:

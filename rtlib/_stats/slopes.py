@@ -34,7 +34,7 @@ class GraphSlopes:
 
 
 class LatticeSlopes:
-    """Voxels' neighbours lie at fixed offsets in a flat box, so whole boxes are compared at once."""
+    """Neighbours lie at fixed offsets in a flat box, so whole boxes are compared at once."""
 
     def __init__(self, neighbours: Neighbours) -> None:
         mask = neighbours.mask

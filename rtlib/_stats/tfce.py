@@ -29,7 +29,7 @@ class Enhancer:
         return scores
 
     def maximum(self, t: Floats) -> float:
-        _, along, branch, integrals, bases = self._tree(t)
+        _, _, branch, integrals, bases = self._tree(t)
         lengths = np.bincount(branch)
         return float((integrals[np.cumsum(lengths) - lengths] + bases).max(initial=0))
 

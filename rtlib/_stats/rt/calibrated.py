@@ -1,6 +1,6 @@
 """The calibrated random threshold: a gate on each tail, then RT on that tail alone."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -148,7 +148,7 @@ def calibrated_test(
         reached = float((sign * z)[tail_mass == tail_mass.max()].min())
         gates[sign] = p, reached if p <= alpha else None
     closed = too_few_relabellings(engine, tail, alpha)
-    return _threshold_tails(z, gates, {"gate": "cluster mass"} | describe(engine), closed, ())
+    return _threshold_tails(z, gates, {"gate": "cluster mass"} | describe(engine), closed)
 
 
 def calibrated_map_threshold(z: ArrayLike, *, tail: Tail = _defaults.TAIL) -> CalibratedThreshold:
@@ -173,7 +173,12 @@ def calibrated_map_threshold(z: ArrayLike, *, tail: Tail = _defaults.TAIL) -> Ca
     >>> bool(calibrated_map_threshold(z).selected[:200].all())
     True
     """
-    return simes_gated(finite_vector(z), tail)
+    result = simes_gated(finite_vector(z), tail)
+    weaker = (
+        "A finished map has no subjects to relabel, so the gate is the Simes test. That is the "
+        "weaker guarantee: it trusts the map to be standard normal where there is no effect."
+    )
+    return replace(result, warnings=(weaker, *result.warnings))
 
 
 def simes_gated(values: Floats, tail: Tail, alpha: float = _defaults.ALPHA) -> CalibratedThreshold:
@@ -186,15 +191,11 @@ def simes_gated(values: Floats, tail: Tail, alpha: float = _defaults.ALPHA) -> C
         rejected = np.abs(values[in_tail & (adjusted <= alpha)])
         reached = float(rejected.min()) if len(rejected) else None
         gates[sign] = float(adjusted[in_tail].min(initial=1)), reached
-    weaker = (
-        "A finished map has no subjects to relabel, so the gate is the Simes test. That is the "
-        "weaker guarantee: it trusts the map to be standard normal where there is no effect."
-    )
-    return _threshold_tails(values, gates, {"gate": _SIMES}, "", (weaker,))
+    return _threshold_tails(values, gates, {"gate": _SIMES}, "")
 
 
 def _threshold_tails(
-    z: Floats, gates: _Gates, fit: dict[str, Any], closed: str, warnings: tuple[str, ...]
+    z: Floats, gates: _Gates, fit: dict[str, Any], closed: str
 ) -> CalibratedThreshold:
     median = float(np.median(z))
     selected = np.zeros(len(z), dtype=bool)
@@ -218,10 +219,9 @@ def _threshold_tails(
     if fell_back := [name for name, found in tails.items() if found["rule"] == "fallback"]:
         status = "fallback"
         reason = (
-            "The gate found signal, but η has no usable valley in the "
-            f"{' or the '.join(fell_back)} tail, as happens when signal is broad or weak. The "
-            "threshold there has the fewest estimated errors among those that keep what the gate "
-            "found."
+            f"In the {' and the '.join(fell_back)} tail, signal and noise have no sharp boundary, "
+            "as is usual on real maps. The threshold there has the fewest estimated errors among "
+            "those that keep what the gate found."
         )
     elif not selected.any():
         status = "empty"
@@ -231,7 +231,7 @@ def _threshold_tails(
         selected=selected,
         status=status,
         reason=reason,
-        warnings=warnings + floor_warnings(extents),
+        warnings=floor_warnings(extents),
         fit=fit | {"median": median, "tails": tails},
         _extents=extents,
         **cutoffs,

@@ -287,13 +287,13 @@ def describe_cluster_test(fit: dict[str, Any]) -> str:
     *lenient, strictest = (f"{p:g}" for p in fit["forming_p"])
     text = ""
     if fit["weighted"]:
-        smoothed = ", and the variance was smoothed" if fit["smoothing_steps"] else ""
-        text = f"For clusters, subjects were weighted by their inverse noise variance{smoothed}. "
+        smoothed = ", and the variance smoothed" if fit["smoothing_steps"] else ""
+        text = f"For clusters, subjects were weighted by their precision{smoothed}. "
     text += (
-        f"Clusters formed at {'two-sided ' if len(fit['tails']) == 2 else ''}p < "
-        f"{', '.join(lenient)} and {strictest} were tested by their squared excess, with "
-        f"{'all ' if fit['exhaustive'] else ''}{fit['permutations']:,} {fit['relabelling']} "
-        f"[nichols], at a family-wise error rate of {fit['alpha']:g} over all levels."
+        f"Clusters formed at p < {', '.join(lenient)} and {strictest} were tested by their "
+        f"squared excess ({'all ' if fit['exhaustive'] else ''}{fit['permutations']:,} "
+        f"{fit['relabelling']}) [nichols], at a family-wise error rate of {fit['alpha']:g} over "
+        "all levels."
     )
     return text + _describe_extent([tail for tail in fit["tails"].values() if tail["cores"]])
 
@@ -312,7 +312,4 @@ def _describe_extent(tails: list[dict[str, Any]]) -> str:
     )
     share = added / sum(tail["n_selected"] for tail in tails)
     amount = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
-    return (
-        f" Adjoining voxels above {' or '.join(rules)} were added, and make up {amount} of the "
-        "selection."
-    )
+    return f" Adjoining voxels above {' or '.join(rules)} were added ({amount} of the selection)."
