@@ -7,7 +7,6 @@ import numpy as np
 from nibabel import orientations
 
 from rtlib._errors import InputError
-from rtlib._files.formats import split_selector
 from rtlib._files.smoothness import FeatSmoothness, read_smoothness, smoothness_file
 from rtlib._geometry.base import Domain
 from rtlib._geometry.grid import Grid
@@ -105,8 +104,7 @@ def _estimate(model: GroupModel, domain: Domain) -> Floats:
 
 
 def _stored(study: Study, domain: Domain, df: float | None) -> Smoothness:
-    name, grid = study.settings.statmap, _grid(domain)
-    path = smoothness_file(split_selector(name)[0]) if isinstance(name, str) else None
+    path, grid = smoothness_file(study.subjects[0].first), _grid(domain)
     if path is None:
         raise InputError(f"no SPM.mat or FEAT `smoothness` lies beside the map. {_GIVE_IT}")
     try:

@@ -5,11 +5,12 @@ import sys
 from typing import Any
 
 import rtlib
+from rtlib._cli import figure, table
 from rtlib._cli.check import check_config
 from rtlib._cli.config_file import CONFIG
 from rtlib._cli.init import init_study
 from rtlib._cli.run import run_workflow
-from rtlib._cli.threshold import degrees_of_freedom, threshold_map
+from rtlib._cli.threshold import numbers, threshold_map
 from rtlib._errors import InputError
 from rtlib._methods import METHODS
 from rtlib._workflow.logs import printable
@@ -71,9 +72,7 @@ def _parser() -> argparse.ArgumentParser:
         "statmap", metavar="MAP", help="a volume, CIFTI, GIFTI or MGH file; {hemi} reads a pair"
     )
     one.add_argument("--stat", choices=("t", "z", "F"), help="default: from the header")
-    one.add_argument(
-        "--df", type=degrees_of_freedom, help="such as 2,22 for F; default: the header's"
-    )
+    one.add_argument("--df", type=numbers(float), help="such as 2,22 for F; default: the header's")
     usable = [name for name, method in METHODS.items() if not method.needs_subjects]
     one.add_argument("--method", dest="methods", action="append", choices=usable, help="repeatable")
     one.add_argument("--tail", choices=("both", "positive", "negative"))
@@ -82,5 +81,16 @@ def _parser() -> argparse.ArgumentParser:
     one.add_argument("--allow", action="append", choices=["unusual_maps"], help="as in a config")
     one.add_argument("--search-mask", metavar="IMAGE", help="an image, or mni")
     one.add_argument("--mesh", help="fs_LR_32k, fsaverage5, a file, or a pair with {hemi}")
+    one.add_argument(
+        "--sample", type=numbers(int), metavar="N", help="subjects, or 12,18: gives effect sizes"
+    )
+    one.add_argument(
+        "--fwhm", type=numbers(float), metavar="MM", help="or X,Y,Z; default: from SPM.mat or FEAT"
+    )
+    one.add_argument("--alpha", type=float, metavar="P", help="for rftVoxel and rftCluster")
+    one.add_argument("--cluster-p", type=float, metavar="P", help="forms rftCluster's clusters")
+    one.add_argument("--connectivity", type=int, choices=(6, 18, 26), help="SPM has 18, FSL 26")
     one.add_argument("-o", "--output", metavar="DIR", help="default: the map's name + _thresholded")
+    figure.add_arguments(add("figure", figure.write_figure, "draw a saved result for a paper"))
+    table.add_arguments(add("table", table.write_table, "write a saved result's table for a paper"))
     return parser

@@ -4,6 +4,7 @@ import argparse
 import os
 import re
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from rtlib._cli.console.screen import write
@@ -12,10 +13,14 @@ from rtlib._files.formats import HEMI, hemisphere_files, split_selector
 from rtlib._files.storage import write_json
 
 _EXTENSIONS = re.compile(
-    r"(\.(nii|hdr|img|head|brik|gz|mg[hz]|dscalar\.nii|((func|shape)\.)?gii))*(\[.*\])?$",
+    r"(\.(nii|hdr|img|head|brik|gz|mg[hz]|[dp]scalar\.nii|((func|shape)\.)?gii))*(\[.*\])?$",
     re.IGNORECASE,
 )
-_KEYS = ("statmap", "stat", "df", "methods", "tail", "space", "search_mask", "masks", "allow")
+_KEYS = (
+    *("statmap", "stat", "df", "sample", "methods", "tail", "space"),
+    *("search_mask", "masks", "allow"),
+)
+_SECTIONS = {"rft": ("alpha", "cluster_p", "fwhm"), "clusters": ("connectivity",)}
 _HEMI_WORD = re.compile(r"^(hemi-)?\{hemi\}[._-]?|[._-]?(hemi-)?\{hemi\}")
 
 
@@ -50,15 +55,23 @@ def threshold_map(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def degrees_of_freedom(text: str) -> float | list[float]:
-    numbers = [float(part) for part in text.split(",")]
-    return numbers if len(numbers) > 1 else numbers[0]
+def numbers(kind: type) -> Callable[[str], Any]:
+    """Reads one number, or a list with commas."""
+
+    def number(text: str) -> Any:
+        found = [kind(part) for part in text.split(",")]
+        return found if len(found) > 1 else found[0]
+
+    return number
 
 
 def _entry(name: str, arguments: argparse.Namespace) -> dict[str, Any]:
     """Most flags are named after the entry's keys."""
     given = {key: value for key, value in vars(arguments).items() if value is not None}
     entry = {"name": name} | {key: given[key] for key in _KEYS if key in given}
+    for section, keys in _SECTIONS.items():
+        if values := {key: given[key] for key in keys if key in given}:
+            entry[section] = values
     for key in entry.keys() & {"statmap", "masks", "search_mask"}:
         entry[key] = entry[key] if entry[key] == "mni" else os.path.abspath(entry[key])
     return entry | ({"mesh": _mesh(arguments.mesh, arguments.statmap)} if arguments.mesh else {})

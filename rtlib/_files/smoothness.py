@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtlib._errors import InputError
+from rtlib._files.formats import InMemory, split_selector
 from rtlib._files.storage import require_content
 from rtlib._geometry.grid import Grid
 from rtlib._stats.result import Floats
@@ -37,8 +38,11 @@ class FeatSmoothness:
     dlh: float
 
 
-def smoothness_file(map_path: str) -> str | None:
-    beside = (os.path.join(os.path.dirname(map_path), name) for name in (_SPM, _FEAT))
+def smoothness_file(statmap: str) -> str | None:
+    path = split_selector(statmap)[0]
+    if isinstance(path, InMemory):
+        path = getattr(path.content, "get_filename", str)()
+    beside = (os.path.join(os.path.dirname(path), name) for name in (_SPM, _FEAT) if path)
     return next(filter(os.path.isfile, beside), None)
 
 

@@ -21,7 +21,7 @@ _COMPUTING = (
     "h5py",
 )
 _PRESENTING = ("matplotlib", "pillow", "jinja2")
-_PRESENTATION_CODE = ("_report", "_paper", "_cli")
+_PRESENTATION_CODE = ("_report", "_paper", "_manuscript", "_cli")
 
 
 @cache
@@ -44,6 +44,6 @@ def code_version(presentation: bool) -> str:
     for path in sorted(root.rglob("*")):
         top = path.relative_to(root).parts[0]
         counts = top != "_bundle" and (presentation or top not in _PRESENTATION_CODE)
-        if counts and path.suffix in (".py", ".html", ".css", ".js"):
+        if counts and path.suffix in (".py", ".html", ".css", ".js", ".toml"):
             digest.update(path.read_bytes())
     return f"{rtlib.__version__}+{digest.hexdigest()[:12]}"

@@ -15,8 +15,18 @@ from rtlib._errors import InputError
 from rtlib._files.limits import MAX_CONFIG_VALUES
 from rtlib._files.storage import require_content
 
-_ID_LISTS = ("subjects", "exclude", "ids", "covariates", "factors", "conjunction")
-_NAMES = ("name", "label", "contrast", "column", "slope", "blocks", "id_column")
+_ID_LISTS = ("subjects", "exclude", "ids", "covariates", "factors", "conjunction", "labels")
+_NAMES = (
+    "name",
+    "label",
+    "contrast",
+    "column",
+    "slope",
+    "blocks",
+    "families",
+    "sites",
+    "id_column",
+)
 # These hold a table's levels, such as ON, no or 1.0.
 _LEVELS = ("compare", "filter", "missing_codes")
 _ESCAPED_PAIR = re.compile(r"(?i)(?<!\\)\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}")

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 from rtlib import _defaults
@@ -118,12 +118,15 @@ def _contrast(written: _Entry, entry: _Entry, example_seed: int) -> Contrast:
         repeats = _defaults.AUDIT_REPEATS | ({} if entry["audit"] is True else entry["audit"])
         audit = AuditSettings(**repeats, seed=entry["seed"])
     roi_test = RoiSettings(entry["tail"], entry["seed"], entry["calibrated"]["permutations"])
+    field_test = configured_method("rftCluster", **entry) if "statmap" in written else None
     contrast = Contrast(
         name=str(written["name"]),
         label=entry["label"],
         study=_study(written, entry, design, example_seed),
         methods=tuple(configured_method(name, **entry) for name in entry["methods"]),
-        clusters=ClusterSettings(**entry["clusters"], atlas=_atlas(entry["atlas"])),
+        clusters=ClusterSettings(
+            **entry["clusters"], atlas=_atlas(entry["atlas"]), field_test=field_test
+        ),
         background=_mni_in_any_case(entry["background"]),
         audit=audit,
         roi_test=roi_test if entry["rois"] else None,
@@ -150,7 +153,9 @@ def _parts(names: list[str], contrasts: list[Contrast]) -> tuple[Part, ...]:
     return tuple(parts)
 
 
-def _study(written: _Entry, entry: _Entry, design: DesignSettings, example_seed: int) -> StudySettings:
+def _study(
+    written: _Entry, entry: _Entry, design: DesignSettings, example_seed: int
+) -> StudySettings:
     statmap, stat = _source(entry.get("statmap"), entry.get("stat", "z")), entry.get("stat")
     if isinstance(statmap, BidsSource):
         stat = statmap.entities["stat"]

@@ -7,6 +7,7 @@ from rtlib._errors import InputError, Problems
 from rtlib._files.formats import split_selector, stored_files, user_path, with_selector
 from rtlib._files.images import open_image
 from rtlib._files.map_file import MapFile
+from rtlib._files.smoothness import smoothness_file
 from rtlib._geometry.base import ImageFormat
 from rtlib._settings.records import StudySettings
 from rtlib._study import consistency
@@ -93,6 +94,8 @@ def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Stu
     problems.raise_any()
 
     files_read = [file for image in headers.images.values() for file in image.files]
+    if settings.finished:
+        files_read += filter(None, [smoothness_file(subjects[0].first)])
     files_read += [file for name in roi_files(settings) for file in stored_files(name)]
     if placement.geometry.format != ImageFormat():
         files_read += mesh_files(settings)

@@ -58,7 +58,9 @@ def join(settings: StudySettings, visits: Mapping[str, Visit]) -> Join:
     for subject, (person, session) in visits.items():
         found = by_person[known[person]] if person in known else []
         if session and column is not None and (repeated or len(found) > 1):
-            found = [row for row in found if ids.session_key(row[column]) == ids.session_key(session)]
+            found = [
+                row for row in found if ids.session_key(row[column]) == ids.session_key(session)
+            ]
         if found:
             rows[subject], *repeats = _filtered(table, found, settings.filter)
             paired.add(rows[subject].number)

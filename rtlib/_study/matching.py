@@ -9,7 +9,14 @@ from rtlib._files import bundled
 from rtlib._files.formats import image_files, split_selector, user_path, with_selector
 from rtlib._files.images import open_image
 from rtlib._files.tables import is_missing, read_table
-from rtlib._settings.records import SESSION_COLUMN, SUBJECT, BidsSource, Source, StudySettings, TableSource
+from rtlib._settings.records import (
+    SESSION_COLUMN,
+    SUBJECT,
+    BidsSource,
+    Source,
+    StudySettings,
+    TableSource,
+)
 from rtlib._study.bids import OF_A_RUN, match_entities
 from rtlib._study.entities import KINDS, Match, fact_name
 from rtlib._study.ids import ID_COLUMNS, bare_id, person_of, rows_by_id

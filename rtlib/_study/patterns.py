@@ -1,4 +1,4 @@
-"""Paths with `{subject}`, `{session}`, `{hemi}` and `*`. All else, brackets included, is literal."""
+"""Paths with `{subject}`, `{session}`, `{hemi}` and `*`. All else is literal, brackets too."""
 
 import glob
 import os

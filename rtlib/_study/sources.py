@@ -7,14 +7,22 @@ from collections.abc import Iterable, Sequence
 from rtlib._errors import InputError, listing
 from rtlib._files.formats import InMemory, split_selector, user_path, with_selector
 from rtlib._files.limits import MAX_SUBJECTS
-from rtlib._settings.records import SESSION, SESSION_COLUMN, SUBJECT, Source, StudySettings, TableSource, names_subjects
+from rtlib._settings.records import (
+    SESSION,
+    SESSION_COLUMN,
+    SUBJECT,
+    Source,
+    StudySettings,
+    TableSource,
+    names_subjects,
+)
 from rtlib._study.check_log import CheckLog
 from rtlib._study.contrast_names import is_numbered, named
 from rtlib._study.entities import Match
 from rtlib._study.ids import match_ids, natural_key, session_key, visit_id
-from rtlib._study.matching import match_source
-from rtlib._study.levels import meets
 from rtlib._study.join import design_uses_sessions, table_has_sessions
+from rtlib._study.levels import meets
+from rtlib._study.matching import match_source
 from rtlib._study.records import Input, Subject
 from rtlib._study.runs import differences, paired
 
@@ -35,7 +43,9 @@ def truth_file(folder: str, contrast: str) -> str:
 class _Found:
     """A source's maps by subject. A finished group map, or one mask for all, has the ID ""."""
 
-    def __init__(self, role: str, source: Source, settings: StudySettings, by_visit: bool = False) -> None:
+    def __init__(
+        self, role: str, source: Source, settings: StudySettings, by_visit: bool = False
+    ) -> None:
         self._contrast = settings.contrast if role in ("map", "variance") else None
         if isinstance(source, str) and SUBJECT in source:
             # A name in brackets chooses among numbered files, as it does among sub-bricks.
@@ -53,7 +63,9 @@ class _Found:
             rule
             for rule in settings.filter
             if len({match.fact(rule.column) for match in matches if match.path}) > 1
-            or (rule.column == SESSION_COLUMN and role == "map" and not table_has_sessions(settings))
+            or (
+                rule.column == SESSION_COLUMN and role == "map" and not table_has_sessions(settings)
+            )
         ]
 
     def join(self, subjects: Iterable[str]) -> None:
@@ -97,7 +109,8 @@ class _Found:
             raise InputError(
                 f"{source} matches {len(runs)} files for subject {subject}: "
                 f"{listing(_paths(runs))}. Narrow it to one, or combine runs with `runs: average`."
-                + visits * (len({run.session for run in runs}) > 1)
+                + visits
+                * (len({run.session for run in runs}) > 1)
             )
         if len(runs) > 1 and role in self._settings.measures and (unlike := differences(runs)):
             log.refuse(
@@ -144,7 +157,9 @@ def _sessions(person: str, sources: Sequence[_Found], settings: StudySettings) -
     return sorted(named.values(), key=natural_key) or [""]
 
 
-def _subject(subject: str, session: str, sources: Sequence[_Found], settings: StudySettings) -> Subject:
+def _subject(
+    subject: str, session: str, sources: Sequence[_Found], settings: StudySettings
+) -> Subject:
     log, runs, inputs = CheckLog(settings.allow), dict[str, list[Match]](), list[Input]()
     for found in sources:
         with log.problems.catch():

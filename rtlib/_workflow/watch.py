@@ -13,6 +13,7 @@ from functools import cached_property
 from rtlib._errors import InputError
 from rtlib._files.formats import split_selector, stored_files, user_path
 from rtlib._files.images import open_image
+from rtlib._files.smoothness import smoothness_file
 from rtlib._report.background import background_files
 from rtlib._settings.records import SUBJECT, Contrast, RandomDraw, StudySettings
 from rtlib._study.atlas import atlas_files
@@ -100,6 +101,8 @@ class Inputs:
                 names += [
                     file for name in _names(candidates) for file in (name, *naming_files(name))
                 ]
+                if settings.finished:
+                    names += filter(None, map(smoothness_file, _names(candidates)))
             if settings.search_mask not in (None, "mni"):
                 names.append(user_path(settings.search_mask))
         return Watched(names, found)

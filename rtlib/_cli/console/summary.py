@@ -18,11 +18,13 @@ def summary(
     tables = [[_HEADER, *map(_cells, overview.methods)] for overview in overviews]
     rows = [row for table in tables for row in table]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = []
+    lines, hinted = [], False
     for overview, table in zip(overviews, tables, strict=True):
         name = f"{overview.name} (simulated)" if overview.simulated else overview.name
         lines += ["", f"{name}: {', '.join(overview.facts)}"]
         lines += [_aligned(row, widths) for row in table]
+        lines += [f"  Hint: {overview.hint}"] * bool(overview.hint and not hinted)
+        hinted |= bool(overview.hint)
     doubts = [(overview.name, text) for overview in overviews for text in overview.doubts]
     if warned := list(warning_lines([*doubts, *warnings])):
         lines += ["", *warned]
