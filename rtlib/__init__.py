@@ -9,6 +9,7 @@ __version__ = "1.1.0"
 _HOMES = {
     "analyse": "_api",
     "Analysis": "_api.analysis",
+    "load": "_api.results",
     "InputError": "_errors",
     "Design": "_stats.design",
     "GroupFit": "_stats.model",
@@ -43,6 +44,7 @@ __all__ = sorted(_HOMES)
 if TYPE_CHECKING:
     from rtlib._api import analyse as analyse
     from rtlib._api.analysis import Analysis as Analysis
+    from rtlib._api.results import load as load
     from rtlib._errors import InputError as InputError
     from rtlib._stats.design import Design as Design
     from rtlib._stats.discoveries import true_discoveries as true_discoveries

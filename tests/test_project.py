@@ -22,7 +22,7 @@ LAYERS = [
     ("_analysis",),
     ("_report", "_paper"),
     ("_results",),
-    ("_workflow",),
+    ("_workflow", "_manuscript"),
     ("_api", "_cli"),
 ]
 

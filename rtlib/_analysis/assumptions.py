@@ -7,6 +7,7 @@ import numpy as np
 from rtlib._methods.cluster import ClusterRt
 from rtlib._stats.design import level_doubt
 from rtlib._stats.model import GroupModel
+from rtlib._stats.result import Floats
 from rtlib._stats.variance_ratio import variance_ratio
 from rtlib._study.named_design import NamedDesign
 
@@ -14,6 +15,7 @@ from rtlib._study.named_design import NamedDesign
 _SKEWED, _SKEWED_FOR_CLUSTERS = 0.5, 0.7
 # Elements of a smooth map that are worth one independent value, roughly.
 _ELEMENTS_PER_VALUE = 30
+_OFF_CENTRE, _USUAL_SPREAD = 0.5, (0.5, 3.0)
 
 
 @dataclass(frozen=True)
@@ -83,3 +85,20 @@ def _asymmetry(model: GroupModel, skew: float | None) -> Strain | None:
         "conditions or groups.",
         spares,
     )
+
+
+def doubts_about_z(z: Floats) -> list[str]:
+    found = []
+    low, middle, high = np.quantile(z, [0.25, 0.5, 0.75])
+    if abs(middle) > _OFF_CENTRE:
+        median = f"{middle:.2f}".replace("-", "−")
+        found.append(
+            f"The whole map is shifted: its median z is {median}. Methods that expect noise "
+            "around zero may report the shift as an effect, or miss real ones."
+        )
+    if not _USUAL_SPREAD[0] < (spread := (high - low) / 1.349) < _USUAL_SPREAD[1]:
+        found.append(
+            f"The bulk of the map has a standard deviation of {spread:.2f}, where z would have "
+            "about 1. Check that the input is what the config says."
+        )
+    return found

@@ -45,6 +45,7 @@ class Cluster(SizeColumns):
     structure: str | None = None
     peak_vertex: int | None = None
     area_mm2: float | None = None
+    n_regions: int | None = None
 
 
 @dataclass(frozen=True)
@@ -158,6 +159,7 @@ def cluster_columns(
         "n_voxels": len(members),
         "peak_label": atlas.label(peak) if atlas else None,
         "regions": atlas.regions(members) if atlas else None,
+        "n_regions": len(np.setdiff1d(atlas.codes[members], 0)) if atlas else None,
         "min_active": support.bound.count(members),
         **peak_columns(peak, z, domain),
         **vars(domain.site(peak, members)),

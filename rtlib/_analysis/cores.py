@@ -33,6 +33,7 @@ class CoreRow(SizeColumns):
     structure: str | None = None
     peak_vertex: int | None = None
     area_mm2: float | None = None
+    n_regions: int | None = None
 
 
 def core_rows(

@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from rtlib._analysis.assumptions import Strain, skewness, strains
+from rtlib._analysis.assumptions import Strain, doubts_about_z, skewness, strains
 from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.fit import as_saved, fit_cohort
 from rtlib._analysis.map_kinds import review_finished_map, review_stack, review_subject_maps
@@ -57,7 +57,19 @@ class GroupMaps:
         """All that is doubtful about the study, the gravest first."""
         about_subjects = [text for row in self.quality for text in row.flags.values()]
         strained = [strain.warning for strain in self.strains if strain.warning]
-        return [*strained, *self.study.warnings, *self.mask.warnings, *about_subjects]
+        about_z = [] if self.half_map or self.parts else doubts_about_z(self.z)
+        return [*strained, *self.study.warnings, *self.mask.warnings, *about_subjects, *about_z]
+
+    @property
+    def void(self) -> str:
+        """Why the levels of the tests on the model's own statistic do not hold, or ""."""
+        return " ".join(strain.reason for strain in self.strains)
+
+    @property
+    def df_numerator(self) -> float | None:
+        if isinstance(self.study.df, tuple):
+            return self.study.df[0]
+        return self.fit.df_numerator if self.fit else None
 
     @property
     def withheld(self) -> str:

@@ -1,6 +1,5 @@
 """Regions of interest: the test of each one's mean, and of its peak."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +11,12 @@ from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.effect_sizes import effective_n, has_d, level_rows, level_text
 from rtlib._analysis.maps import GroupMaps
 from rtlib._analysis.values import mean_of_known, means_in
+from rtlib._settings.records import RoiSettings
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.neighbours import Neighbours
-from rtlib._stats.result import Floats, Ints, Tail, toward_tail
+from rtlib._stats.result import Floats, toward_tail
 from rtlib._study.records import Study
+from rtlib._study.rois import rois_in_mask
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,31 +56,24 @@ class Rois:
     permutations: int
 
 
-def roi_results(
-    maps: GroupMaps,
-    rois: Mapping[str, Ints],
-    *,
-    tail: Tail,
-    permutations: int,
-    seed: int,
-    comparisons: int = 1,
-    threads: int = 1,
-) -> Rois:
-    """`rois` are indices into a flattened map. Each has an element in the mask."""
+def roi_results(maps: GroupMaps, settings: RoiSettings, threads: int) -> Rois:
     from rtlib._stats.levels import p_values
     from rtlib._stats.permutation import permutation_test
 
     study, domain = maps.study, maps.domain
     assert study.design
     design = study.design.build()
-    inside = [np.flatnonzero(np.isin(domain.elements, elements)) for elements in rois.values()]
+    rois, comparisons = study.rois, settings.comparisons
+    inside = list(rois_in_mask(rois, domain)[0].values())
     in_any = np.isin(np.arange(len(domain)), np.concatenate(inside))
     data, variances = Cohort(study).matrices(domain.spread(in_any))
     columns = [np.cumsum(in_any)[members] - 1 for members in inside]
 
     # The first-level variance of a mean would take the covariances of its elements.
-    model = GroupModel(np.stack([mean_of_known(data[..., chosen]) for chosen in columns], axis=-1), design)
-    fit, tail = model.fit, model.tested_tail(tail)
+    model = GroupModel(
+        np.stack([mean_of_known(data[..., chosen]) for chosen in columns], axis=-1), design
+    )
+    fit, tail = model.fit, model.tested_tail(settings.tail)
     p = np.where(fit.varies, p_values(fit.z, tail), 1)
     corrected = np.minimum(comparisons * _holm(p), 1)
     means = means_in(study, [domain.elements[members] for members in inside])
@@ -94,8 +88,8 @@ def roi_results(
             "voxel",
             tail=tail,
             alpha=_defaults.ALPHA,
-            permutations=permutations,
-            seed=seed,
+            permutations=settings.permutations,
+            seed=settings.seed,
             threads=threads,
             comparisons=comparisons,
         )
@@ -105,7 +99,8 @@ def roi_results(
         peak_p = float(small_volume.corrected_p[members == peak][0])
         tested = fit.varies[index] and not maps.withheld
         levels = {
-            level: float(mean_of_known(means[index][picked])) for level, picked in level_rows(study).items()
+            level: float(mean_of_known(means[index][picked]))
+            for level, picked in level_rows(study).items()
         }
         rows.append(
             RoiRow(

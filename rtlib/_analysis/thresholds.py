@@ -22,12 +22,12 @@ from rtlib._analysis.values import cluster_values
 from rtlib._files.images import read_volume
 from rtlib._files.storage import plain
 from rtlib._methods.base import Evidence, Method
+from rtlib._methods.cluster import ClusterRt
 from rtlib._settings.records import ClusterSettings, RoiSettings, UserAtlas
 from rtlib._stats.result import Bools, Floats, Threshold, separating_cutoffs
 from rtlib._stats.risk import dice
 from rtlib._study.atlas import load_atlas
 from rtlib._study.labels import Labels
-from rtlib._study.rois import rois_in_mask
 from rtlib._study.sources import truth_file
 
 if TYPE_CHECKING:
@@ -94,11 +94,24 @@ def find_results(
     )
     if maps.study.design is None:
         return findings
-    rois = None
-    if roi_test:
-        members = rois_in_mask(maps.study.rois, maps.domain)[0]
-        rois = roi_results(maps, members, **vars(roi_test), threads=threads)
+    rois = roi_results(maps, roi_test, threads) if roi_test else None
     return replace(findings, rois=rois, values=cluster_values(maps, findings.lead.clusters.numbers))
+
+
+def foreseen_warnings(
+    maps: GroupMaps, methods: Sequence[Method], settings: ClusterSettings
+) -> list[str]:
+    """The methods' warnings that need no relabellings: all but those of a floored threshold."""
+    quick = [
+        replace(method, permutations=1) if isinstance(method, ClusterRt) else method
+        for method in methods
+        if isinstance(method, ClusterRt) or not (method.relabels and maps.study.design)
+    ]
+    if maps.study.design or maps.study.parts:
+        quick = [method for method in quick if not method.trusts_z]
+    found = find_results(maps, quick, settings).warnings if quick else []
+    of_atlas = load_atlas(settings.atlas, maps.domain)[1] if settings.atlas != "auto" else []
+    return found + [text for text in of_atlas if text not in " ".join(found)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,7 +224,7 @@ class _Describer:
             method=method,
             threshold=threshold,
             description=reworded(outcome.description),
-            guarantee=self._guarantee(method, void) if ran else "",
+            guarantee=self._guarantee(outcome, void) if ran else "",
             void=void,
             p_fwe_from=p_fwe_from,
             curves=outcome.curves,
@@ -226,12 +239,25 @@ class _Describer:
             dice_with_planted=None if self.planted is None else dice(kept, self.planted),
         )
 
-    def _guarantee(self, method: Method, void: str) -> str:
+    def _guarantee(self, outcome: Outcome, void: str) -> str:
         if void:
             return f"No error rate can be claimed for it here. {void}"
-        text = method.guarantee(self.maps.study.design is not None)
+        method, fit, study = outcome.method, outcome.threshold.fit, self.maps.study
+        text = method.guarantee(study.design is not None)
         if method.states_level and method.comparisons > 1:
             text += f" That level is shared among the {method.comparisons} pairs."
+        if study.parts:
+            text += " A voxel counts as true only if all the effects are present there."
+        elif study.design and "relabelling" in fit:
+            units = "families" if study.design.families else "subjects"
+            flips = "flips" in fit["relabelling"]
+            assumed = (
+                f"independent {units} with symmetric errors" if flips else f"exchangeable {units}"
+            )
+            text += f" It assumes {assumed}"
+            text += ", and beside true effects rests on simulation." if fit.get("weighted") else "."
+        elif method.trusts_z and not study.design:
+            text += " It trusts the map's z to be standard normal where there is no effect."
         return self.maps.domain.geometry.reworded(text)
 
     def _threshold(self, outcome: Outcome, kept: Bools) -> Threshold:

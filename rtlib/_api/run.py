@@ -73,6 +73,10 @@ def run_analysis(images: Any, name: str, threads: int, settings: Mapping[str, An
         config = resolve({"contrasts": list(entries)})
         if config.contrasts[0].study.per_subject:
             raise InputError("This names a finished map for each subject. Analyse one at a time.")
+        if entry.get("design", {}).get("pairwise"):
+            raise InputError(
+                "`pairwise` makes several contrasts, and `analyse` runs one. Use a config."
+            )
         contrast = listed_contrasts(config)[0]
         # As in the workflow's jobs: more BLAS threads could reorder sums.
         with threadpool_limits(1):
@@ -85,7 +89,9 @@ def run_analysis(images: Any, name: str, threads: int, settings: Mapping[str, An
 def _part(analysis: Any) -> Run:
     if not isinstance(analysis, Analysis):
         raise InputError("`conjunction` takes what earlier calls of rtlib.analyse returned.")
-    return finished_run(analysis)
+    if (run := finished_run(analysis)) is None:
+        raise InputError("`conjunction` needs the subjects' maps, which loaded results lack.")
+    return run
 
 
 def _with_files(entry: dict[str, Any], folder: str) -> dict[str, Any]:

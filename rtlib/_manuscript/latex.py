@@ -30,7 +30,7 @@ _COMMANDS = {
     "∩": r"$\cap$",
     "∧": r"$\wedge$",
 }
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"  # noqa: RUF001
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 for _letter in _GREEK:
     _name = unicodedata.name(_letter).split()[-1].replace("LAMDA", "LAMBDA")
     _COMMANDS[_letter] = f"$\\{_name.lower() if _letter.islower() else _name.title()}$"

@@ -13,7 +13,7 @@ from rtlib._geometry.structure import structure_title
 from rtlib._manuscript.peaks import cluster_peaks, region_peaks
 from rtlib._manuscript.statements import coordinates_statement, method_statement, test_statement
 from rtlib._report.region_names import plain_name
-from rtlib._report.words import number
+from rtlib._report.words import number, p_text
 from rtlib._results.record import Record, Row
 
 
@@ -89,7 +89,7 @@ def _clusters(record: Record, method: str) -> tuple[str, list[_Explained]]:
     if rows and _known(rows[0]["x"]) is None:
         listed = "With no mesh, a row gathers the selected vertices of one sign in a hemisphere."
     source = sidecar.get("p_fwe_from") or "a permutation test"
-    of_cluster = f"the smallest {_corrected(record, method)} p within it, from {source}"
+    of_cluster = f"the smallest {_corrected(sidecar.get('void'))} p within it, from {source}"
     if any(row["p_fwe"] is None for row in record.rows("clusters", method)):
         of_cluster += "; a cluster without one is not shown by that test to hold an effect"
     return method_statement(record, method), [
@@ -98,7 +98,7 @@ def _clusters(record: Record, method: str) -> tuple[str, list[_Explained]]:
         (_column("Area (mm²)", rows, "area_mm2"), ""),
         (_p_column("Cluster p", rows, "p_fwe"), f"Cluster p: {of_cluster}."),
         _names("Region at peak", rows, sidecar["atlas"], named),
-        _region_p(record, method, rows, " It is blank where that is not significant."),
+        _region_p(record, rows, " It is blank where that is not significant."),
         *_at_the_peak(record, rows),
     ]
 
@@ -111,12 +111,12 @@ def _regions(record: Record, method: str) -> tuple[str, list[_Explained]]:
         )
     rows, nouns = region_peaks(record, method), record.domain.geometry.nouns
     sidecar = record.sidecar(method)
-    opening = sidecar["void"] or ("" if rows else "No region is shown to hold an effect.")
+    opening = record.about.get("void") or ("" if rows else "No region is shown to hold an effect.")
     size = f"{nouns.capitalize()}: the region's size in the mask, not the effect's."
     return opening, [
         _names("Region", rows, sidecar["atlas"], ""),
         (_column(nouns.capitalize(), rows, "region_size"), f"{size} {_voxel_size(record)}".strip()),
-        _region_p(record, method, rows, ""),
+        _region_p(record, rows, ""),
         *_at_the_peak(record, rows),
     ]
 
@@ -126,7 +126,10 @@ def _rois(record: Record, _method: str) -> tuple[str, list[_Explained]]:
         raise InputError(f"{record.name} has no regions of interest. Name them under `rois`.")
     rows = [row | {"statistic": row.get(record.about["stat"])} for row in rows]
     nouns = record.domain.geometry.nouns
-    return "Each region of interest (ROI) was tested on the subjects' means over it.", [
+    opening = "Each region of interest (ROI) was tested on the subjects' means over it."
+    if void := record.about.get("void"):
+        opening += f" Its p values are only nominal. {void}"
+    return opening, [
         (Column("ROI", [row["roi"] for row in rows], is_name=True), ""),
         (_column(nouns.capitalize(), rows, "n_voxels"), _voxel_size(record)),
         *_statistic(record, rows),
@@ -137,6 +140,7 @@ def _rois(record: Record, _method: str) -> tuple[str, list[_Explained]]:
         ),
         (_column("d", rows, "d", 2), f"d: {record.about.get('effect_size')}."),
         (_intervals("95% CI", rows), ""),
+        _level_means(rows),
         *_coordinates(record, rows),
         (
             _p_column("Peak p", rows, "peak_p_fwe"),
@@ -152,8 +156,8 @@ _KINDS: dict[str, tuple[str, Callable[[Record, str], tuple[str, list[_Explained]
 }
 
 
-def _corrected(record: Record, method: str) -> str:
-    return "nominal" if record.sidecar(method).get("void") else "family-wise corrected"
+def _corrected(void: str | None) -> str:
+    return "nominal" if void else "family-wise corrected"
 
 
 def _voxel_size(record: Record) -> str:
@@ -174,18 +178,18 @@ def _names(title: str, rows: list[Row], atlas: str | None, sentence: str) -> _Ex
     return column, f"Atlas: {atlas}. {sentence}".strip() if atlas else ""
 
 
-def _region_p(record: Record, method: str, rows: list[Row], blank: str) -> _Explained:
+def _region_p(record: Record, rows: list[Row], blank: str) -> _Explained:
     column = _p_column("Region p", rows, "region_p")
     return column, (
         f"Region p: for an effect of that sign somewhere in the region, "
-        f"{_corrected(record, method)} over all regions, in a permutation test apart from the "
-        f"clusters'.{blank * (None in column.cells)}"
+        f"{_corrected(record.about.get('void'))} over all regions, in a permutation test apart "
+        f"from the clusters'.{blank * (None in column.cells)}"
     )
 
 
 def _at_the_peak(record: Record, rows: list[Row]) -> list[_Explained]:
     about, counts = record.about, _column("n", rows, "peak_n")
-    some_lack_data = {*counts.cells} - {None, len(about["subjects"])}
+    some_lack_data = {*counts.cells} - {None, about.get("n", len(about["subjects"]))}
     statistic = _statistic(record, rows)
     if not rows or rows[0]["statistic"] is None:
         statistic = [(_column("Peak z", rows, "peak_z", 2), "")]
@@ -198,7 +202,15 @@ def _at_the_peak(record: Record, rows: list[Row]) -> list[_Explained]:
             f"d: {about.get('effect_size')}, corrected for the selection of peaks.",
         ),
         (_intervals("Interval", rows), f"Interval: {about.get('interval')}."),
+        _level_means(rows),
     ]
+
+
+def _level_means(rows: list[Row]) -> _Explained:
+    return Column("Means", [row.get("level_means") for row in rows], is_name=True), (
+        "Means: of each level, unadjusted, over the cluster or region that the row opens, or else "
+        "at its peak. Selection exaggerates their differences, except in a region of interest."
+    )
 
 
 def _coordinates(record: Record, rows: list[Row]) -> list[_Explained]:
@@ -238,10 +250,8 @@ def _column(title: str, rows: list[Row], key: str, digits: int = 0) -> Column:
 
 
 def _p_column(title: str, rows: list[Row], key: str) -> Column:
-    def text(p: float | None) -> str | None:
-        return None if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}"
-
-    return Column(title, list(map(text, _column(title, rows, key).cells)))
+    cells = _column(title, rows, key).cells
+    return Column(title, [None if p is None else p_text(p) for p in cells])
 
 
 def _intervals(title: str, rows: list[Row]) -> Column:

@@ -40,19 +40,20 @@ def _slice_figure(
     heights: list[float], rows: list[list[np.ndarray]], series: Series
 ) -> Image.Image:
     width, depth = rows[0][0].shape[:2]
-    zoom = min((_WIDTH - _LABELS) / len(heights) / width, 360 / depth)
+    left = _LABELS if series.layers[0].name else 0
+    zoom = min((_WIDTH - left) / len(heights) / width, 360 / depth)
     across, down = zoom * width, zoom * depth
     canvas = Canvas(_WIDTH, _HEAD + round(down * len(rows)) + FOOT)
     for column, height in enumerate(heights):
-        x = _LABELS + (column + 0.5) * across
+        x = left + (column + 0.5) * across
         canvas.write(x, _HEAD - 4, f"z = {number(height, 0)} mm", "md", 8.5, INK)
     for position, (layer, row) in enumerate(zip(series.layers, rows, strict=True)):
         top = _HEAD + position * down
-        canvas.paste(np.hstack([upright(picture) for picture in row]), _LABELS, top, zoom)
+        canvas.paste(np.hstack([upright(picture) for picture in row]), left, top, zoom)
         canvas.heading(10, top + down / 2, layer.name.replace(" mixture", "\nmixture"))
         canvas.write(10, top + down / 2 + 6, layer.note, "la")
-        canvas.write(_LABELS + 6, top + 8, "L", "la", 8.5)
-        canvas.write(_LABELS + across - 6, top + 8, "R", "ra", 8.5)
+        canvas.write(left + 6, top + 8, "L", "la", 8.5)
+        canvas.write(left + across - 6, top + 8, "R", "ra", 8.5)
     series.add_key(canvas)
     return canvas.image
 

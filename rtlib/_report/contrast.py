@@ -13,14 +13,17 @@ from rtlib._files.storage import plain
 from rtlib._files.versions import package_versions
 from rtlib._report.background import load_background
 from rtlib._report.canvas import mark_simulated
-from rtlib._report.cluster_tables import cluster_table
+from rtlib._report.cluster_tables import cluster_table, replication_text
 from rtlib._report.design_text import design_text, with_article
 from rtlib._report.diagnostics import draw_diagnostics
 from rtlib._report.drawing import draw_brain
+from rtlib._report.finding import results_text
 from rtlib._report.layers import ZMap
 from rtlib._report.overview import Overview
 from rtlib._report.pages import inline, render, thumbnail
-from rtlib._report.paragraph import methods_paragraph
+from rtlib._report.paragraph import methods_paragraphs
+from rtlib._report.region_names import plain_name
+from rtlib._report.region_table import strongest_pairs
 from rtlib._report.style import STYLE, drawn, png
 from rtlib._report.summary import overview
 from rtlib._report.surface_text import mesh_credits
@@ -38,14 +41,17 @@ class Report:
     figures: Mapping[str, bytes]
     diagnostics: Mapping[str, bytes]
     overview: Overview
+    bibtex: str
 
 
 @rc_context(STYLE)
-def contrast_report(analysis: ContrastAnalysis, background: str) -> Report:
+def contrast_report(
+    analysis: ContrastAnalysis, background: str, by_workflow: bool = False
+) -> Report:
     study, results, z = analysis.study, analysis.findings.results, ZMap.of(analysis)
     anatomy, background_name = load_background(background, study)
-    drawing, values = draw_brain(analysis, z, anatomy), draw_values(analysis)
-    figures = drawing.figures | ({"values": drawn(values)} if values else {})
+    drawing = draw_brain(analysis, z, anatomy)
+    figures = drawing.figures | {name: drawn(one) for name, one in draw_values(analysis).items()}
     diagnostics = {name: drawn(figure) for name, figure in draw_diagnostics(analysis).items()}
     images = figures | diagnostics
     for image in images.values() if study.simulated else ():
@@ -54,7 +60,10 @@ def contrast_report(analysis: ContrastAnalysis, background: str) -> Report:
     figures.pop("thumbnail", None)
     pngs = {name: png(images[name]) for name in figures | diagnostics}
     summary = overview(analysis, small)
-    paragraph, references = methods_paragraph(analysis)
+    paragraphs = methods_paragraphs(analysis, by_workflow)
+    cited = [*paragraphs.references, *paragraphs.further_references]
+    bibtex = "\n".join(reference.bibtex for reference in cited)
+    regions = next((result.regions for result in results if result.regions), None)
     dice = {}
     for pair in overlaps(analysis.findings):
         dice[pair.method_a, pair.method_b] = dice[pair.method_b, pair.method_a] = pair.dice
@@ -65,13 +74,18 @@ def contrast_report(analysis: ContrastAnalysis, background: str) -> Report:
         overview=summary,
         figures={name: inline(content, images[name]) for name, content in pngs.items()},
         tables={
-            result.method.name: plain(cluster_table(result, study.geometry)) for result in results
+            result.method.name: plain(cluster_table(result, analysis.maps)) for result in results
         },
-        headline=cluster_table(analysis.findings.lead, study.geometry, headline=True),
+        headline=cluster_table(analysis.findings.lead, analysis.maps, headline=True),
         dice=dice,
         design=with_article(design_text(analysis.study)),
-        paragraph=paragraph,
-        references=references,
+        regions=regions,
+        region_pairs=strongest_pairs(regions) if regions else [],
+        plain_name=plain_name,
+        replication_text=replication_text,
+        paragraphs=paragraphs,
+        results_text=results_text(analysis),
+        bibtex=bibtex,
         versions=package_versions(),
         background=background_name,
         z_limit=z.limit,
@@ -86,4 +100,5 @@ def contrast_report(analysis: ContrastAnalysis, background: str) -> Report:
         {name: pngs[name] for name in figures},
         {name: pngs[name] for name in diagnostics},
         summary,
+        bibtex,
     )

@@ -40,7 +40,7 @@ def design_text(study: Study) -> str:
     if design.families:
         text += f", in {len(set(design.families))} families"
     if design.persons:
-        text += f", over {len(design.persons)} visits of {len(set(design.persons))} people"
+        text += f", over {len(design.persons)} visits"
     return text
 
 
@@ -74,3 +74,17 @@ def _subtractions(design: NamedDesign, tested: Term) -> str:
 
 def with_article(phrase: str) -> str:
     return ("an " if phrase.startswith("F ") else "a ") + phrase
+
+
+def sample_text(study: Study) -> str:
+    if study.design is None:
+        return f"{sum(study.settings.sample)} subjects" if study.settings.sample else ""
+    visits = f" with {len(study.subjects)} visits" if study.design.persons else ""
+    return count(len(study.people), "subject") + visits
+
+
+def positive_text(study: Study) -> str:
+    """What a positive effect means, where the name of the test does not say."""
+    if {"positive", "negative"} <= {part.tail for part in study.settings.conjunction}:
+        return "that each effect has the direction asked for"
+    return study.design.positive if study.design else ""

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rtlib._analysis.contrast import ContrastAnalysis
+from rtlib._analysis.findings import MethodResult
 from rtlib._analysis.quality import SubjectQuality
-from rtlib._analysis.thresholds import MethodResult
 from rtlib._report.style import INK, MUTED, legible, line_style, log_scale, new_figure
 from rtlib._stats.ggm import class_densities
 from rtlib._stats.result import Floats
@@ -70,7 +70,8 @@ def _histogram(z: Floats, results: Sequence[MethodResult]) -> Figure:
     cut = []
     for position, result in enumerate(results):
         ends = result.threshold.threshold_positive, result.threshold.threshold_negative
-        if thresholds := [end for end in ends if end]:
+        thresholds = [end for end in ends if end]
+        if thresholds and result.threshold.status != "edge":
             cut.append((position, result.method.title, thresholds))
     mixtures = list(filter(None, (result.threshold.fit.get("mixture") for result in results)))
     figure, axes = _plot("z", "Density", len(cut) + 1 + 2 * len(mixtures))

@@ -28,7 +28,7 @@ class Drawing:
 
 
 def draw_brain(analysis: ContrastAnalysis, z: ZMap, anatomy: tuple[Floats, Grid] | None) -> Drawing:
-    domain, maps, others = analysis.maps.domain, z_series(analysis, z), other_series(analysis)
+    domain, maps, others = analysis.maps.domain, z_series(analysis, z), other_series(analysis, z)
     selections = {result.method.name: result.selected for result in analysis.findings.results}
     if not isinstance(domain.geometry, Surface):
         scene = Scene(z, domain, anatomy)
@@ -37,7 +37,7 @@ def draw_brain(analysis: ContrastAnalysis, z: ZMap, anatomy: tuple[Floats, Grid]
     rows, planes = cortical_rows(domain.geometry), None
     cortex = cortex_data(sheet_of(rows), z, domain, selections) if rows else None
     if subcortex := Subcortex.of(z, domain, anatomy):
-        rows.append(subcortex.row(list(selections.values())))
+        rows.append(subcortex.row([one.selected for one in analysis.findings.reportable]))
         of_voxels = {name: selected[subcortex.members] for name, selected in selections.items()}
         planes = viewer_data(subcortex.scene, of_voxels)
     if not rows:

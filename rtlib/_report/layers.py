@@ -109,7 +109,7 @@ class Series:
 
 def z_series(analysis: ContrastAnalysis, z: ZMap) -> Series:
     """The unthresholded map, and then each method that selected something."""
-    results = analysis.findings.ran or analysis.findings.results
+    results = analysis.findings.reportable or analysis.findings.results
     noun = analysis.study.geometry.noun
     found = [
         Layer(result.method.title, threshold_text(result, noun), z.coloured, result.selected)
@@ -124,7 +124,7 @@ def z_series(analysis: ContrastAnalysis, z: ZMap) -> Series:
     )
 
 
-def other_series(analysis: ContrastAnalysis) -> dict[str, Series]:
+def other_series(analysis: ContrastAnalysis, z: ZMap) -> dict[str, Series]:
     """By the figure's name."""
     methods = len(analysis.findings.ran or analysis.findings.results)
     series = {
@@ -133,11 +133,16 @@ def other_series(analysis: ContrastAnalysis) -> dict[str, Series]:
             _counts(methods, f"Methods that select the {analysis.study.geometry.noun}"),
         )
     }
+    tested = (result.regions for result in analysis.findings.results if result.regions)
+    if (regions := next(tested, None)) and regions.rows:
+        inside = np.isin(np.arange(len(z.values)), np.concatenate(regions.members))
+        scale = Scale(Z_COLOURS, -z.limit, z.limit, "z", saturates=True)
+        series["regions"] = Series([Layer("", "", z.coloured, inside)], scale)
     if analysis.study.design:
         coverage = analysis.maps.coverage
         series["coverage"] = Series(
             [Layer("Coverage", "", coverage, whole=True)],
-            _counts(int(coverage.max()), "Subjects with data"),
+            _counts(int(coverage.max()), "Maps with data"),
         )
     if audits := analysis.audits:
         shown = {audit.method.title: audit.frequency * (audit.frequency >= 0.1) for audit in audits}

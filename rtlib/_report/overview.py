@@ -19,6 +19,7 @@ class MethodSummary:
     n_supported: int | None
     min_active: int
     dice_with_planted: float | None
+    forms_clusters: bool
 
 
 @dataclass(frozen=True)
@@ -43,3 +44,4 @@ class Overview:
     methods: tuple[MethodSummary, ...]
     thumbnail: str
     nouns: str = "voxels"
+    hint: str = ""

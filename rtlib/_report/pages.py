@@ -27,6 +27,8 @@ def render(template: str, **context: Any) -> str:
     environment.filters.update(
         number=words.number,
         significant=words.significant,
+        p_text=words.p_text,
+        place=words.place,
         counted=words.count,
         count_title=words.count_title,
     )

@@ -3,13 +3,15 @@
 from collections import Counter, defaultdict
 
 from rtlib._analysis.maps import GroupMaps
+from rtlib._analysis.thresholds import foreseen_warnings
 from rtlib._errors import listing
-from rtlib._report.design_text import design_text
+from rtlib._report.design_text import design_text, positive_text, sample_text
 from rtlib._report.surface_text import mesh_names
 from rtlib._report.words import count
 from rtlib._settings.records import Contrast
 from rtlib._study.named_design import Variable
 from rtlib._study.records import Study
+from rtlib._study.rois import coverage_text, rois_in_mask
 from rtlib._study.spaces import space_text
 
 _IDS_SHOWN = 60
@@ -19,22 +21,28 @@ def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[st
     """`maps` is None if the voxels were not read."""
     what = "a conjunction" if study.parts else f"a finished {study.stat} map"
     if study.design:
-        persons = study.design.persons
-        what = count(len(set(persons or study.ids)), "subject")
-        what += f" with {len(persons)} visits" if persons else ""
+        what = sample_text(study)
     verdict = "Headers and values are fine." if maps else "Headers are fine."
-    warnings = [*(maps.warnings if maps else study.warnings), *contrast.notes]
+    warnings = [*study.warnings, *contrast.notes]
+    if maps:
+        of_methods = foreseen_warnings(maps, contrast.methods, contrast.clusters)
+        warnings = [*maps.warnings, *of_methods, *contrast.notes]
     rows = [("test", design_text(study)), *_subjects(study)]
     named = dict.fromkeys(study.contrast_names.values())
     rows += [("contrast", f"'{name}', say the files") for name in named]
     if study.design and study.design.variables:
         rows += [(variable.name, _values(variable)) for variable in study.design.variables]
         rows.append(("columns", ", ".join(study.design.columns)))
-    if study.design and study.design.positive:
-        rows.append(("positive", f"means {study.design.positive}"))
+    if positive := positive_text(study):
+        rows.append(("positive", f"means {positive}"))
     rows += [("grid", str(study.geometry)), *(("mesh", name) for name in mesh_names(study))]
     size = count(len(maps.domain), study.geometry.noun) if maps else "found during the run"
     rows.append(("analysed", size))
+    if maps:
+        rows += [("hint", maps.mask.hint)] * bool(maps.mask.hint)
+        for name, members in rois_in_mask(study.rois, maps.domain)[0].items():
+            left = coverage_text(len(members), len(study.rois[name]), study.geometry.nouns)
+            rows.append(("ROI", f"{name}: {left} are in the mask"))
     rows.append(("methods", ", ".join(method.name for method in contrast.methods)))
     rows.append(("folder", f"contrast-{contrast.label}"))
     rows += [("note", text) for text in (*study.notes, *contrast.remarks)]

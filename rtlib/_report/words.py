@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from rtlib._geometry.base import plural
 
 if TYPE_CHECKING:
-    from rtlib._analysis.thresholds import MethodResult
+    from rtlib._analysis.findings import MethodResult
 
 
 def number(value: float | None, digits: int = 2) -> str:
@@ -18,6 +18,11 @@ def number(value: float | None, digits: int = 2) -> str:
 
 def significant(value: float | None) -> str:
     return "–" if value is None else f"{value:.3g}".replace("-", "−")
+
+
+def p_text(p: float | None, equals: str = "") -> str:
+    """As journals print it."""
+    return "–" if p is None else "< 0.001" if p < 0.001 else f"{equals}{p:.3f}"
 
 
 def count(amount: int, noun: str) -> str:
@@ -49,7 +54,8 @@ def threshold_text(result: "MethodResult", noun: str) -> str:
     ]
     if high is not None and low == -high:
         parts = [f"|z| ≥ {number(high)}"]
-    lines = [", ".join(parts), count(result.n_selected, noun)]
-    if threshold.status != "ok":
+    formed = "formed at " if parts and result.method.forms_clusters else ""
+    lines = [formed + ", ".join(parts), count(result.n_selected, noun)]
+    if threshold.status not in ("ok", "fallback"):
         lines.append(f"status: {threshold.status.replace('_', ' ')}")
     return "\n".join(filter(None, lines))

@@ -13,4 +13,6 @@ from rtlib._settings.records import Contrast
 def save_analysis(root: str, contrast: Contrast, analysis: ContrastAnalysis) -> Digest:
     folder = ContrastFolder(root, contrast.label)
     save_outputs(folder, analysis.maps.domain, all_outputs(analysis))
-    return save_report(folder, Layout.of(contrast), analysis, contrast.background)
+    return save_report(
+        folder, Layout.of(contrast), analysis, contrast.background, by_workflow=False
+    )

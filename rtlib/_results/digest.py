@@ -39,7 +39,17 @@ def _subject_record(subject: "Subject") -> dict[str, Any]:
     return {"id": subject.id, "files": subject.files} | ({"runs": several} if several else {})
 
 
+def _df(analysis: "ContrastAnalysis") -> Any:
+    """Where each element has its own, those of the residuals."""
+    study, fit = analysis.study, analysis.maps.fit
+    if study.design and fit:
+        return fit.df if isinstance(fit.df, int | float) else study.design.build().df
+    return study.df
+
+
 def digest_of(label: str, analysis: "ContrastAnalysis", overview: Overview) -> Digest:
+    from rtlib._report.design_text import design_text, positive_text, sample_text
+
     study, findings = analysis.study, analysis.findings
     methods = [result.method for result in findings.results]
     provenance: dict[str, Any] = {
@@ -49,10 +59,23 @@ def digest_of(label: str, analysis: "ContrastAnalysis", overview: Overview) -> D
         "seeds": {method.name: method.seed for method in methods if hasattr(method, "seed")},
         "sha256": analysis.maps.sha256,
         "stat": study.stat,
-        "df": study.design.build().df if study.design else study.df,
+        "df": _df(analysis),
         "space": study.space,
         "space_from": study.space_from,
         "resampled": study.resampled,
+        "df_numerator": analysis.maps.df_numerator,
+        "n": len(study.people) if study.design else sum(study.settings.sample) or None,
+        "sample": sample_text(study),
+        "design": design_text(study),
+        "positive": positive_text(study),
+        "lead": findings.lead.method.name,
+        "skewness": analysis.maps.skewness,
+        "void": analysis.maps.void,
+        "effect_size": findings.sizes.meaning,
+        "interval": findings.sizes.interval,
+        "overview": {
+            key: getattr(overview, key) for key in ("facts", "finding", "guarantee", "doubts")
+        },
     }
     if study.parts:
         provenance["conjunction"] = [part.label for part in study.settings.conjunction]

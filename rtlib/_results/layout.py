@@ -10,7 +10,10 @@ from rtlib._methods.cluster import ClusterRt
 from rtlib._results.names import RESULTS, ContrastFolder, output_path
 from rtlib._settings.records import Contrast, StudySettings
 
-_FIGURES = ("slices", "glass", "surfaces", "agreement", "coverage", "stability", "values")
+_FIGURES = (
+    *("slices", "glass", "surfaces", "agreement", "coverage", "stability", "values"),
+    *("regions", "rois"),
+)
 _DIAGNOSTICS = ("histogram", "eta", "sigma", "partial_sums", "subjects", "design")
 
 
@@ -66,6 +69,8 @@ class Layout:
         """The names of the "figure" or "diagnostic" files."""
         absent = set() if self.audited else {"stability"}
         absent |= {"surfaces"} if self.format.extension == NIFTI else {"slices", "glass"}
+        absent |= set() if self.has_rois else {"rois"}
+        absent |= set() if self.methods_with("regions") else {"regions"}
         if not self.has_subjects:
             absent |= {"coverage", "subjects", "design", "values"}
         if not any(METHODS[name].has_curves for name in self.methods):

@@ -55,6 +55,7 @@ RESULTS = {
     "overlap": _STEM + "_agreement.tsv",
     "figure": "contrast-{label}/figures/{name}.png",
     "diagnostic": "contrast-{label}/diagnostics/{name}.png",
+    "references": _STEM + "_references.bib",
     "report": _STEM + "_report.html",
 }
 # What one job hands to the next.

@@ -11,12 +11,16 @@ from rtlib._results.names import ContrastFolder
 
 
 def save_report(
-    folder: ContrastFolder, layout: Layout, analysis: ContrastAnalysis, background: str
+    folder: ContrastFolder,
+    layout: Layout,
+    analysis: ContrastAnalysis,
+    background: str,
+    by_workflow: bool,
 ) -> Digest:
     """This comes last, so it also clears the folder of what the layout does not have."""
     from rtlib._report.style import blank_png
 
-    report = contrast_report(analysis, background)
+    report = contrast_report(analysis, background, by_workflow)
     for kind, drawn in (("figure", report.figures), ("diagnostic", report.diagnostics)):
         for name in layout.pictures(kind):
             # Whether there are clusters, or RT gets as far as its curves, depends on the data.
@@ -25,6 +29,7 @@ def save_report(
         write_records(
             folder.path("audit"), AuditSummary, [audit.summary for audit in analysis.audits]
         )
+    write_bytes(folder.path("references"), report.bibtex.encode() or b"% Nothing is cited.\n")
     write_bytes(folder.path("report"), report.html.encode())
     remove_outdated(folder, layout)
     return digest_of(folder.label, analysis, report.overview)

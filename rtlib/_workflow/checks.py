@@ -13,7 +13,7 @@ from rtlib._report.preview import preview
 from rtlib._results.layout import made_folders
 from rtlib._results.names import ContrastFolder
 from rtlib._settings.records import SUBJECT, Contrast, UserAtlas
-from rtlib._study.atlas import check_user_atlas, load_atlas
+from rtlib._study.atlas import check_user_atlas
 from rtlib._study.check import check_study
 from rtlib._study.patterns import match_pattern
 from rtlib._study.records import Study
@@ -72,10 +72,5 @@ def check_contrasts(
             cost = size * sum(len(names) for one in subjects for names in one.runs.values())
             if size <= _LARGEST_READ and cost <= budget and len(subjects) <= _MOST_READ:
                 budget, maps = budget - cost, group_maps(study)
-                if (
-                    isinstance(contrast.clusters.atlas, UserAtlas)
-                    and len(study.geometry.shape) == 1
-                ):
-                    load_atlas(contrast.clusters.atlas, maps.domain)
             remarks += preview(contrast, study, maps)
     return problems.messages, remarks

@@ -104,6 +104,7 @@ def test_volumes_are_compared_with_areas_as_the_face_of_a_cube():
         found = ClusterScore(engine, graph, "positive", 0.05, mass).voxelwise(engine.observed())
         expected = cluster_sums(excess > 0, AREAS * values ** (1 / powers), edges) ** powers
         np.testing.assert_allclose(found, expected)
+    t = t.astype("f4").astype(float)
     expected = brute_tfce(t, edges, AREAS, powers / 2)
     np.testing.assert_allclose(Enhancer(graph, False)(t), expected, atol=1e-10)
 

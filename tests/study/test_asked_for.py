@@ -118,7 +118,14 @@ def test_pairwise_conditions_need_no_table():
     conditions = {name: name + "/{subject}.nii" for name in "abcd"}
     entry = {"name": "load", "conditions": conditions, "design": {"pairwise": True}}
     _, *pairs = resolve({"contrasts": [entry]}).contrasts
-    assert ["".join(pair.study.conditions) for pair in pairs] == ["ab", "ac", "ad", "bc", "bd", "cd"]
+    assert ["".join(pair.study.conditions) for pair in pairs] == [
+        "ab",
+        "ac",
+        "ad",
+        "bc",
+        "bd",
+        "cd",
+    ]
     assert pairs[0].name == "load: a minus b"
     assert pairs[0].methods[0].comparisons == 6
 

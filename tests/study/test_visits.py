@@ -64,7 +64,7 @@ def test_sessions_need_no_table():
 @pytest.mark.parametrize(
     ("table", "design", "words"),
     [
-        (VISITS, {"formula": "group", "test": "group"}, "24 maps of 12 people, but nothing"),
+        (VISITS, {"formula": "group", "test": "group"}, "To compare visits, put `session`"),
         (
             VISITS.drop(3),
             BY_MONTH,

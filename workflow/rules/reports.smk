@@ -13,6 +13,7 @@ for batch in plan.batches:
         output:
             digest=plan.path("digest"),
             page=reported(batch.files("report"), "report", ["Full report"]),
+            references=batch.files("references"),
             audit=reported(batch.files("audit"), "audit", ["Audit"]),
             figures=reported(
                 batch.files("figure"),

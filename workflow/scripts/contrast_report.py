@@ -28,7 +28,8 @@ def main(
     maps = load_record(GroupMaps, job.input.maps)
     analysis = ContrastAnalysis(name, notes, remarks, maps, findings, tuple(audits))
     folder = ContrastFolder.holding(job.input.maps, "maps", job.wildcards.label)
-    save_record(job.output.digest, save_report(folder, layout, analysis, background))
+    digest = save_report(folder, layout, analysis, background, by_workflow=True)
+    save_record(job.output.digest, digest)
 
 
 run_job(main, globals()["snakemake"])

@@ -7,15 +7,12 @@ from rtlib._files.records import load_record, save_record
 from rtlib._results.contrast import save_maps
 from rtlib._results.names import ContrastFolder
 from rtlib._study.records import Study
-from rtlib._workflow.logs import LOG
 
 
 def main(job: Job) -> None:
     maps = group_maps(load_record(Study, job.input.study))
     # The check has given the study's own.
     warn(text for text in maps.warnings if text not in maps.study.warnings)
-    if maps.mask.hint:
-        LOG.info("Hint: %s", maps.mask.hint)
     save_maps(ContrastFolder.holding(job.output.maps, "maps", job.wildcards.label), maps)
     save_record(job.output.maps, maps)
 
