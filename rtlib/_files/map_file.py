@@ -1,11 +1,18 @@
 """What every file of maps offers, whether they are volumes or surfaces."""
 
+import re
 from abc import ABC, abstractmethod
 
 from rtlib._errors import InputError, listing, suggest
 from rtlib._files.headers import VolumeInfo
 from rtlib._geometry.base import Geometry
 from rtlib._stats.result import Floats
+
+
+def has_part(label: str, part: str) -> bool:
+    """Whether whole fields of a label, between underscores or spaces, are `part`. The HCP's labels
+    start with the subject's ID, and its "2BK" is not a part of "2BK-0BK"."""
+    return re.search(rf"(?<![^_\s]){re.escape(part)}(?![^_\s])", label) is not None
 
 
 class MapFile(ABC):
@@ -47,5 +54,8 @@ class MapFile(ABC):
             )
         if labels.count(selector) == 1:
             return labels.index(selector)
+        holders = [index for index, label in enumerate(labels) if has_part(label, selector)]
+        if len(holders) == 1 and not selector.isdecimal():
+            return holders[0]
         hint = suggest(selector, labels) if any(labels) else f"It has {unit}s 0 to {count - 1}."
         raise InputError(f"{self.path} has no single {unit} [{selector}]. {hint}")

@@ -9,7 +9,7 @@ from pathlib import Path
 from rtlib._errors import InputError, listing, suggest
 from rtlib._files.formats import HEMI, InMemory, image_files, split_selector, with_selector
 from rtlib._files.images import open_image
-from rtlib._files.map_file import MapFile
+from rtlib._files.map_file import MapFile, has_part
 from rtlib._files.tables import fold
 from rtlib._study.entities import Match
 
@@ -89,18 +89,24 @@ def is_numbered(path: str) -> bool:
 
 
 def named(matches: list[Match], name: str, subject: str) -> list[Match]:
-    """The maps of this name among `matches`, and among the files that differ only by number."""
+    """The maps of this name among `matches`, and among the files that differ only by number.
+
+    In a file of several maps, it may be a part of the name that no other map there has.
+    """
     seen: list[tuple[str, Match]] = []
+    by_part: list[Match] = []
     files = {path: match for match in matches for path in _renumbered(match.path)}
     for path, match in files.items():
         with suppress(InputError):
             image = open_image(path)
-            several = len(image.volumes) > 1
+            several, holders = len(image.volumes) > 1, []
             for index, volume in enumerate(image.volumes):
                 if (stored := contrast_name(image, index)) and not (several and volume.kind):
                     chosen = with_selector(path, index if several else None)
                     seen.append((stored, replace(match, path=chosen)))
-    if found := [match for stored, match in seen if same_contrast(stored, name)]:
+                    holders += [seen[-1][1]] * (several and has_part(stored, name))
+            by_part += holders * (len(holders) == 1)
+    if found := [match for stored, match in seen if same_contrast(stored, name)] or by_part:
         return found
     hint = f"No name is stored in {listing((match.path for match in matches), 2)}."
     hint = suggest(name, (stored for stored, _ in seen)) if seen else hint

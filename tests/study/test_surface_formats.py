@@ -205,3 +205,25 @@ def test_an_absurd_gifti_header_is_refused(claim):
     path.write_text(path.read_text().replace(claim.split('"')[0] + '"1"', claim))
     with pytest.raises(InputError, match=r"lh\.gii cannot be read.*claims"):
         open_image("lh.gii")
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        {"contrast": "WM_2BK-0BK_hp200"},
+        {"contrast": "2BK-0BK"},
+        {"maps": "{subject}.dscalar.nii[2BK-0BK]"},
+    ],
+)
+def test_a_map_is_chosen_by_a_part_of_its_name_that_no_other_has(choice):
+    sides = (np.ones(N, bool), "cortex_left"), (np.ones(N, bool), "cortex_right")
+    left, right = (cifti2.BrainModelAxis.from_mask(*side) for side in sides)
+    for subject, both in enumerate(DATA.reshape(10, -1), 100301):
+        names = [f"{subject}_WM_{name}_hp200" for name in ("0BK-2BK", "2BK-0BK")]
+        write_cifti(f"{subject}.dscalar.nii", [-both, both], left + right, cifti2.ScalarAxis(names))
+    entry = {"maps": "{subject}.dscalar.nii", "mesh": "fsaverage5"}
+    assert_patch(analyse(**entry | choice))
+    assert table()[0]["sign"] == "positive"
+    for ambiguous in ("WM", "2BK"):
+        with pytest.raises(InputError, match="no contrast named"):
+            analyse(**entry, contrast=ambiguous)
