@@ -31,6 +31,7 @@ from rtlib._stats.result import Bools, Floats
 JUDGE_Z = 1.96
 _FEWEST_JUDGES = 5
 COMPARED = ["rtCluster", "rtCalibrated", "fdr", "permVoxel", "permCluster", "permTfce"]
+COMPARED += ["rftVoxel", "rftCluster"]
 
 
 class Score(NamedTuple):

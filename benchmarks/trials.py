@@ -13,10 +13,12 @@ from rtlib._analysis.maps import group_maps
 from rtlib._methods import METHODS
 from rtlib._methods.base import Evidence
 from rtlib._settings.config import configured_method
+from rtlib._stats.design import Partition
 from rtlib._stats.model import GroupModel
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.regions import region_test
 from rtlib._stats.result import Bools, Floats, Ints
+from rtlib._stats.rft import Smoothness, field_in, residual_fwhm
 from rtlib._study.atlas import load_atlas
 
 REGION_TEST = "region test"
@@ -40,6 +42,7 @@ def trial_parser(description: str | None, methods: list[str]) -> argparse.Argume
     parser.add_argument("--subjects", type=int, default=15, help="how many each run analyses")
     parser.add_argument("--permutations", type=int, default=_defaults.GATE_PERMUTATIONS)
     parser.add_argument("--tfce-permutations", type=int, default=200, help="for permTfce")
+    parser.add_argument("--cluster-p", type=float, default=0.001, help="for rftCluster")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
     parser.add_argument("--seed", type=int, default=0)
     return parser
@@ -49,8 +52,16 @@ def run_methods(
     data: Floats, mask: Bools, design: Design, options: argparse.Namespace, seed: int
 ) -> tuple[Evidence, dict[str, Threshold]]:
     model = GroupModel(data, design)
-    evidence = Evidence(model.fit.z, cache(lambda steps: Neighbours.of_mask(mask, steps)), model)
+    neighbours = cache(lambda steps: Neighbours.of_mask(mask, steps))
+    smoothness = cache(lambda _: _smoothness(model, mask))
+    evidence = Evidence(model.fit.z, neighbours, model, smoothness=smoothness)
     return evidence, method_results(evidence, options, seed)
+
+
+def _smoothness(model: GroupModel, mask: Bools) -> Smoothness:
+    numbers = np.where(mask, np.cumsum(mask).reshape(mask.shape) - 1, -1)
+    fwhm = residual_fwhm(model.data, Partition(model.design).basis, numbers)
+    return Smoothness(field_in(mask, fwhm, model.design.df), tuple(fwhm), "from the residuals")
 
 
 def method_results(
@@ -61,7 +72,8 @@ def method_results(
     for name in options.methods:
         count = options.tfce_permutations if name == "permTfce" else options.permutations
         counts = {"permutation": {"n": count}, "calibrated": {"permutations": count}}
-        results[name] = configured_method(name, seed=seed, **counts).run(evidence)
+        rft = {"cluster_p": options.cluster_p} if name == "rftCluster" else {}
+        results[name] = configured_method(name, seed=seed, rft=rft, **counts).run(evidence)
     return results
 
 

@@ -50,7 +50,7 @@ def against_nilearn(pattern: str) -> None:
         ours, theirs = in_turns(run, partial(_in_empty_folder, [*script, str(count), *maps]))
         rows.append([task, costs(ours), costs(theirs), f"{ours.seconds / theirs.seconds:.2f}"])
 
-    for count in (1, 8):
+    for count in (1, 6):
         contrasts = [{"name": f"c{i}", "maps": pattern, "subjects": 15} for i in range(count)]
         compare(f"Workflow, {count} × 15 subjects", partial(workflow_cost, contrasts), count)
     with TemporaryDirectory() as folder:
