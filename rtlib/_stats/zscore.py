@@ -99,7 +99,8 @@ def _log_far_beta(log_x: Floats, a: Floats, b: Floats) -> Floats:
 
     Substituting u = x exp(-s / a) turns its integral over u into a Gauss-Laguerre one.
     """
-    nodes, weights = laggauss(12)
-    gaps = -np.expm1(log_x[:, None] - nodes / a[:, None])
-    log_integral = special.logsumexp((b[:, None] - 1) * np.log(gaps), b=weights, axis=1)
+    log_integral = np.full(len(log_x), -np.inf)
+    for node, weight in zip(*laggauss(12), strict=True):
+        term = np.log(weight) + (b - 1) * np.log(-np.expm1(log_x - node / a))
+        log_integral = np.logaddexp(log_integral, term)
     return a * log_x + log_integral - np.log(a) - special.betaln(a, b)

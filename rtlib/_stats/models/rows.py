@@ -136,7 +136,7 @@ def null_squares(data: np.ndarray, design: Design) -> Floats:
     """The sum of squares that the untested columns leave at each element. For conditions, that
     is within subjects."""
     partition, squares = Partition(design), np.empty(data.shape[-1])
-    for chunk in chunks(len(squares), len(data), FIT_VALUES):
+    for chunk in chunks(len(squares), len(data)):
         values = doubles(data, chunk)
         missing = absent(values)
         values = _zeroed(values, missing)
