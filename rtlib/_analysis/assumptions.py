@@ -15,7 +15,8 @@ from rtlib._study.named_design import NamedDesign
 _SKEWED, _SKEWED_FOR_CLUSTERS = 0.5, 0.7
 # Elements of a smooth map that are worth one independent value, roughly.
 _ELEMENTS_PER_VALUE = 30
-_OFF_CENTRE, _USUAL_SPREAD = 0.5, (0.5, 3.0)
+# Most real maps are shifted by 0.5 to 1.5, which the report's diagnostics say without a warning.
+_OFF_CENTRE, _USUAL_SPREAD = 2.0, (0.5, 3.0)
 
 
 @dataclass(frozen=True)

@@ -45,5 +45,5 @@ def mark_simulated(image: Image.Image) -> None:
 
 @cache
 def _font(points: float, weight: str = "normal") -> ImageFont.FreeTypeFont:
-    path = font_manager.findfont(font_manager.FontProperties("DejaVu Sans", weight=weight))
+    path = font_manager.findfont(font_manager.FontProperties(family="DejaVu Sans", weight=weight))
     return ImageFont.truetype(str(path), points * DPI / 72, layout_engine=ImageFont.Layout.BASIC)

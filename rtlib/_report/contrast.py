@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 from markupsafe import Markup
 from matplotlib import rc_context
 
@@ -78,6 +79,7 @@ def contrast_report(
         },
         headline=cluster_table(analysis.findings.lead, analysis.maps, headline=True),
         dice=dice,
+        median_z=None if analysis.maps.half_map else float(np.median(analysis.maps.z)),
         design=with_article(design_text(analysis.study)),
         regions=regions,
         region_pairs=strongest_pairs(regions) if regions else [],
