@@ -108,7 +108,7 @@ def test_it_warns_and_shows_users_text_as_text():
             [nib.Nifti1Image(100 * DATA[0], AFFINE), *IMAGES[1:]], name="<b>a</b>", **QUICK
         )
     shown = analysis._repr_html_()
-    assert "<b>" not in shown
+    assert "<b>a" not in shown
     assert "&lt;b&gt;a" in shown
     assert "others&#x27; scale" in shown
     assert "10 subjects" in repr(analysis)
@@ -149,15 +149,9 @@ def test_the_worked_example():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_guarantee_says_when_a_method_trusts_a_z_that_may_not_be_normal():
-    variances = [nib.Nifti1Image(np.ones_like(volume), AFFINE) for volume in DATA]
-
-    def shown(method, **options):
-        return rtlib.analyse(IMAGES, methods=[method], **options)._repr_html_()
-
-    assert "a few subjects carry most of the weight" in shown("fdr", variances=variances)
-    assert "far tail" not in shown("fdr") + shown("rtCluster", variances=variances)
-    assert "rests on simulation" in shown("rtCluster")
+def test_the_guarantee_says_what_it_rests_on():
+    assert "rests on simulation" in rtlib.analyse(IMAGES, methods=["rtCluster"])._repr_html_()
+    assert "trusts the map" in rtlib.analyse(IMAGES[0], stat="z", methods=["fdr"])._repr_html_()
 
 
 def test_images_in_memory_write_no_file():

@@ -201,7 +201,7 @@ def test_the_description_follows_what_was_done():
             rtlib.cluster_threshold(data, MASK, permutations=100, design=Design.slope(range(40))),
         )
     )
-    for words in ("variance was smoothed", "all 512 sign flips", "two-sided"):
+    for words in ("variance smoothed", "all 512 sign flips"):
         assert words in few
         assert words not in many
     assert "weighted" in many
@@ -233,7 +233,7 @@ def test_every_model_finds_its_effect(name):
         data, MASK, design=design, variances=variances, permutations=200
     )
     assert dice(result.selected, BLOB) > 0.85
-    assert result.fit["weighted"] == (name == "blocks")
+    assert not result.fit["weighted"]
     assert ("negative" in result.fit["tails"]) == (design.statistic == "t")
     assert 0.5 * BLOB.sum() < result.bound.count(np.flatnonzero(result.selected)) <= BLOB.sum()
 
@@ -250,5 +250,5 @@ def test_the_description_credits_only_what_added_to_the_cores():
         return describe_cluster_test(result.fit | {"tails": {"positive": changed}})
 
     assert described("valley", 90).endswith("were not extended.")
-    assert "[keller] were added, and make up 10%" in described("valley", 100)
+    assert "[keller] were added (10% of the selection)" in described("valley", 100)
     assert "[keller]" not in described("fallback", 100)

@@ -150,7 +150,8 @@ def test_bad_ties_name_their_cause(build, message):
 
 def test_only_designs_with_too_little_behind_them_are_doubted():
     family, subject = np.arange(48) // 4, np.arange(30)
-    assert "1.5 degrees" in level_doubt(Design.two_sample(family < 2, families=family))
+    # Welch's for 2 and 10 of one variance: (1/2 + 1/10)² / (1/4 + 1/900).
+    assert "1.4 degrees" in level_doubt(Design.two_sample(family < 2, families=family))
     assert not level_doubt(Design.two_sample(family < 3, families=family))
     assert "group of 4" in level_doubt(Design.two_sample(subject < 4, equal_var=False))
     assert not level_doubt(Design.two_sample(subject < 4))

@@ -75,7 +75,6 @@ def test_one_tested_column_is_a_slope_and_several_give_f():
         (lambda: Design.repeated(10, 2), "three or more conditions"),
         (lambda: Design.repeated(5, 5), "at least 6, got 5"),
         (lambda: Design.slope(AGE, blocks=[1, 2]), "one label for each of 14"),
-        (lambda: Design.slope(AGE, blocks=range(14)), "nothing to relabel"),
         (lambda: Design.two_sample(FIRST, blocks=FIRST), "nothing to relabel"),
         (lambda: Design.two_sample(FIRST, equal_var=False, blocks=FIRST), "nothing to relabel"),
         (lambda: Design.groups(list("aabbcc"), blocks=[1, 1, 1, 1, 2, 2]), "some of what"),

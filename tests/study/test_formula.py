@@ -35,7 +35,9 @@ def design(formula, test):
     entry = {"name": "c", "maps": "{subject}.nii", "design": {"formula": formula, "test": test}}
     study = resolve({"participants": "p.csv", "contrasts": [entry]}).contrasts[0].study
     ids = [str(row) for row in range(N)]
-    return named_design(study, ids, Participants(study, ids), CheckLog(()))
+    return named_design(
+        study, ids, Participants(study, {one: (one, "") for one in ids}), CheckLog(())
+    )
 
 
 def fit(formula, test, y=Y):

@@ -14,7 +14,6 @@ from support import write_cohort as write
 
 import rtlib
 from rtlib._analysis.maps import group_maps
-from rtlib._results.inputs import save_inputs
 
 pytestmark = pytest.mark.usefixtures("here")
 DATA = volumes(6)
@@ -44,8 +43,8 @@ def test_a_row_pairs_an_effect_with_its_variance_whatever_their_names():
     maps, variances = ({"table": "t.csv", "column": name} for name in ("effect", "variance"))
     analysis = Analysis(maps=maps, variances=variances, runs="average")
     assert_weighted(analysis)
-    save_inputs("inputs.tsv", analysis.study)
-    taken = [(row["subject"], row["effect"], row["variance"]) for row in read_tsv("inputs.tsv")]
+    listed = read_tsv(analysis.path("inputs"))
+    taken = [(row["subject"], row["effect"], row["variance"]) for row in listed]
     assert taken == [(one, f"{one}/{e}", f"{one}/{v}") for one in IDS for e, v in pairs]
     message = refusal(maps=maps, variances="{subject}/var*.nii", runs="average")
     assert "names do not say which belong together" in message

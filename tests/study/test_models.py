@@ -89,10 +89,7 @@ def test_an_f_map_whose_header_says_nothing():
 def test_mixed_effects_agree_with_flame1(real):
     folder = real / "flanker"
     analysis = Analysis(maps=f"{folder}/cope.nii.gz", variances="auto")
-    assert (analysis.mask.sum(), analysis.warnings) == (
-        30_478,
-        Analysis(maps=f"{folder}/cope.nii.gz").warnings,
-    )
+    assert (analysis.mask.sum(), analysis.warnings) == (30_478, [])
     gaps = abs(analysis.z - load(folder / "flame1_zstat.nii.gz"))[analysis.mask]
     assert np.mean(gaps < 0.01) > 0.999
     ours, theirs = (

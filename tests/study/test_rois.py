@@ -5,8 +5,22 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
-from support import AFFINE, BLOB, BRAIN, PATTERN, SHAPE, mirrored, refusal, save, write_cohort
+from scipy import stats
+from support import (
+    AFFINE,
+    BLOB,
+    BRAIN,
+    PATTERN,
+    SHAPE,
+    Analysis,
+    mirrored,
+    refusal,
+    save,
+    volumes,
+    write_cohort,
+)
 
+import rtlib
 from rtlib._settings.config import resolve
 from rtlib._study.check import check_study
 
@@ -99,3 +113,22 @@ def test_rois_of_the_whole_run_pass_a_finished_map_by():
     assert not passed.study.rois
     assert "`rois`" in " ".join(passed.notes)
     assert "has no subjects" in refusal(statmap="z.nii", rois=rois)
+
+
+def test_the_mean_is_scipys_and_the_peak_is_permvoxels_within_the_roi():
+    data = write_cohort(volumes(10, effect=0.6))
+    elsewhere = np.roll(BLOB, 6, axis=0)
+    for name, roi in (("blob", BLOB), ("other", elsewhere)):
+        save(f"{name}.nii", roi.astype("u1"))
+    rois = {name: {"image": f"{name}.nii"} for name in ("blob", "other")}
+    found = rtlib.analyse(PATTERN, methods=["fdr"], rois=rois).rois
+    expected = stats.ttest_1samp(
+        [data[:, roi].mean(axis=1) for roi in (BLOB, elsewhere)], 0, axis=1
+    )
+    np.testing.assert_allclose(found.t, expected.statistic, rtol=1e-5)
+    np.testing.assert_allclose(found.p, expected.pvalue, rtol=1e-4)
+    np.testing.assert_allclose(found.p_fwe, expected.pvalue * [2, 1], rtol=1e-4)
+    np.testing.assert_allclose(found.d, expected.statistic / np.sqrt(10), rtol=1e-5)
+    for name, peak_p in zip(rois, found.peak_p_fwe, strict=True):
+        alone = Analysis(search_mask=f"{name}.nii", permutation={"n": 1000})
+        assert peak_p == pytest.approx(alone.corrected_p("permVoxel")[alone.mask].min())

@@ -111,7 +111,7 @@ def test_a_blob_on_the_left_is_on_the_left_in_every_output():
         assert float(row["area_mm2"]) == pytest.approx(area, rel=1e-5)
         assert row["volume_mm3"] == "n/a"
     assert table("rtCluster", "cores")[0]["structure"] == "CORTEX_LEFT"
-    assert list(table()[0])[-4:] == ["min_active", "structure", "peak_vertex", "area_mm2"]
+    assert "min_active structure peak_vertex area_mm2 n_regions" in " ".join(table()[0])
 
 
 def test_clusters_never_join_two_structures():

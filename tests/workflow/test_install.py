@@ -57,6 +57,10 @@ def test_init_and_run_from_a_read_only_install(repository, tmp_path, source, mon
         "Calibrated RT"
         in (study / "results/contrast-con0001/contrast-con0001_report.html").read_text()
     )
+    execute([rtlib, "figure", "results", "-o", "figure.pdf"], study)
+    execute([rtlib, "table", "results", "-o", "table.tex"], study)
+    assert (study / "figure.pdf").read_bytes().startswith(b"%PDF")
+    assert "Calibrated RT" in (study / "table.tex").read_text()
     if source == "wheel":
         other_documented_commands(tmp_path / "env/bin", package, study)
     assert installed() == before

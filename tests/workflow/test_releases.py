@@ -21,6 +21,8 @@ from support import (
     write_config,
 )
 
+import rtlib
+
 RELEASES = {"1.0": "947de79", "1.1": "ff48cc4"}
 GROUPS = {"groups": {"column": "group", "compare": ["a", "b"]}, "covariates": ["age"]}
 CONFIG = {
@@ -119,3 +121,19 @@ def test_every_record_keeps_what_it_held(study):
         # The default methods.
         held.get("config", {}).pop("methods", None)
         assert_holds(json.loads(new.read_text()), held, new.name)
+
+
+def test_load_opens_the_released_folder(study):
+    released, today = (rtlib.load(study / name) for name in ("released", "results"))
+    assert list(released) == ["mean", "groups", "finished"]
+    for name, old in released.items():
+        assert old.d is old.rois is old.warnings is None
+        assert np.array_equal(old.z.get_fdata(), today[name].z.get_fdata())
+        for method, result in old.items():
+            now = today[name][method]
+            assert np.array_equal(result.image.get_fdata(), now.image.get_fdata())
+            assert result.clusters.n_voxels.equals(now.clusters.n_voxels)
+            assert result.regions is None
+    result = released["groups"]["permCluster"]
+    assert result.table()["Voxels"][0] == result.clusters.n_voxels[0]
+    assert result.plot().caption.startswith("groups")
