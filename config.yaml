@@ -26,6 +26,10 @@ contrasts:
 #    design:
 #      groups: {column: group, compare: [patient, control], variance: unequal}
 #      covariates: [age]
+#  - name: drug by time                     # people may have missed visits
+#    maps: "data/sub-{subject}/ses-{session}/con_0006.nii"
+#    participants: visits.tsv
+#    design: {formula: "group * month", test: "group:month"}
 #  - name: finished map
 #    statmap: spmT_0001.nii                 # add `stat` and `df` if the header lacks them
 
@@ -34,11 +38,12 @@ contrasts:
 output: results
 
 # The first one leads the report. rtCluster needs subjects, so it passes a finished map by.
-# Also: bonferroni, uncorrected, permVoxel, permCluster, permTfce.
+# Also: bonferroni, uncorrected, permVoxel, permCluster, permTfce, rftVoxel, rftCluster.
 methods: [rtCluster, rtCalibrated, fdr, ggm, rtFixed, rtVarying]
 
 tail: both                                  # or positive, negative
 rt: {fixed_width: 0.35, min_null: 0.5}      # a fraction of the mask, or a voxel count
 clusters: {connectivity: 18, min_voxels: 1}
+min_coverage: 1                             # 0.8 tests voxels that 80% of the subjects have
 audit: false                                # true measures each method's false alarms on your data
 seed: 0
