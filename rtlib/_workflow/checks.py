@@ -4,12 +4,10 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 
-from rtlib._analysis.maps import group_maps
 from rtlib._errors import Problems
 from rtlib._files.formats import split_selector
 from rtlib._files.images import Image
 from rtlib._report.background import background_files
-from rtlib._report.preview import preview
 from rtlib._results.layout import made_folders
 from rtlib._results.names import ContrastFolder
 from rtlib._settings.records import SUBJECT, Contrast, UserAtlas
@@ -55,6 +53,9 @@ def check_contrasts(
     contrasts: Iterable[Contrast], root: str, read_values: bool = True
 ) -> tuple[list[str], list[str]]:
     """Every contrast's problems, and lines that say what each sound one will analyse."""
+    from rtlib._analysis.maps import group_maps
+    from rtlib._report.preview import preview
+
     problems, remarks = Problems(), []
     budget = _VALUES_READ if read_values else 0
     for contrast in contrasts:
