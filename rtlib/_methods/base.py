@@ -44,8 +44,10 @@ class Method(ABC):
     name: ClassVar[str]
     title: ClassVar[str]
     section: ClassVar[str]
-    # It relabels the subjects if there are any, which is slow enough for a job of its own.
+    # It relabels the subjects if there are any.
     relabels: ClassVar[bool] = False
+    # It takes longer than starting a job does, so the workflow gives it one.
+    is_slow: ClassVar[bool] = False
     needs_subjects: ClassVar[bool] = False
     # It gives a map of corrected p values, and is too slow to repeat in the audit.
     corrects_p: ClassVar[bool] = False

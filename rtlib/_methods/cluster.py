@@ -9,7 +9,7 @@ from rtlib._stats.result import Threshold
 @dataclass(frozen=True, kw_only=True)
 class ClusterRt(Method):
     name, title, section = "rtCluster", "Cluster RT", "calibrated"
-    relabels = needs_subjects = has_curves = tests_regions = True
+    relabels = is_slow = needs_subjects = has_curves = tests_regions = True
 
     seed: int
     permutations: int

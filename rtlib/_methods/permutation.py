@@ -14,7 +14,7 @@ _TFCE_COST = 30
 @dataclass(frozen=True, kw_only=True)
 class _Permutation(Method):
     section = "permutation"
-    relabels = needs_subjects = corrects_p = True
+    relabels = is_slow = needs_subjects = corrects_p = True
 
     seed: int
     n: int

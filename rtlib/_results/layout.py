@@ -57,13 +57,13 @@ class Layout:
         if kind in ("cores", "regions"):
             return [name for name in self.methods if name == ClusterRt.name]
         if kind == "outcome":
-            return [name for name in self.methods if METHODS[name].relabels and self.has_subjects]
+            return [name for name in self.methods if METHODS[name].is_slow]
         return list(self.methods)
 
-    def correcting(self, relabels: bool) -> list[str]:
+    def correcting(self, slow: bool) -> list[str]:
         """The methods with a map of corrected p that do, or do not, have a job of their own."""
         names = self.methods_with("corrected_p")
-        return [name for name in names if METHODS[name].relabels == relabels]
+        return [name for name in names if METHODS[name].is_slow == slow]
 
     def pictures(self, kind: str) -> list[str]:
         """The names of the "figure" or "diagnostic" files."""

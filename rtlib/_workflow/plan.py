@@ -105,16 +105,6 @@ class Plan:
         """A part of the job's contrast, as the text that `run_job` reads."""
         return lambda wildcards: as_text(pick(self.contrasts[wildcards.label]))
 
-    def tested_atlas(
-        self, pick: Callable[[Contrast, Inputs], Any], otherwise: Any
-    ) -> Callable[[Wildcards], Any]:
-        """For the method that tests the atlas's regions, so that a new atlas reruns no other."""
-        return lambda wildcards: (
-            pick(self.contrasts[wildcards.label], self._inputs[wildcards.label])
-            if self._method(wildcards).tests_regions
-            else otherwise
-        )
-
     def method_setting(self, wildcards: Wildcards) -> str:
         return as_text(self._method(wildcards))
 
@@ -145,17 +135,19 @@ class Plan:
         return Request(workload)
 
     def thresholding(self) -> Request:
-        """For the job that may have to calibrate z, or estimate the smoothness."""
+        """For the job that may hold the subjects: for a gate, a calibration or the smoothness."""
 
         def workload(wildcards: Wildcards) -> Workload:
             subjects, voxels = self._inputs[wildcards.label].size
             contrast = self.contrasts[wildcards.label]
             studies = [part.study for part in contrast.study.conjunction] or [contrast.study]
-            random_fields = any(method.section == "rft" for method in contrast.methods)
+            quick = [method for method in contrast.methods if not method.is_slow]
+            asked = any(method.relabels or method.section == "rft" for method in quick)
             plain = not any(study.variances or study.design.columns for study in studies)
-            if plain and contrast.study.min_coverage == 1 and not random_fields:
+            if plain and contrast.study.min_coverage == 1 and not asked:
                 return Workload(read=subjects, voxels=voxels)
             flips = max(method.calibrating_flips() for method in contrast.methods)
+            flips += sum(method.cost() for method in quick)
             return Workload(subjects, 3 * subjects, voxels, flips)
 
         return Request(workload)

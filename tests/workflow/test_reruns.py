@@ -12,10 +12,10 @@ A = {"name": "a", "maps": "a/{subject}.hdr"}
 B = {"name": "b", "maps": "b/{subject}.img", "methods": ["fdr"]}
 CONFIG = {
     "contrasts": [A, B],
-    "methods": ["ggm", "rtCalibrated", "permVoxel"],
+    "methods": ["ggm", "rtCluster", "permVoxel"],
     "background": "none",
 }
-ALL_OF_A = {"group_maps a", "relabel a rtCalibrated", "permutation_test a permVoxel", "threshold a"}
+ALL_OF_A = {"group_maps a", "relabel a rtCluster", "permutation_test a permVoxel", "threshold a"}
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,8 @@ def computing(folder):
         ({"ggm": {"min_variance": 0.8}}, {"threshold a"}),
         ({"permutation": {"n": 99}}, {"permutation_test a permVoxel", "threshold a"}),
         ({"methods": ["permVoxel", "bonferroni"]}, {"threshold a"}),
-        ({"clusters": {"min_voxels": 3}, "atlas": "none"}, {"threshold a", "threshold b"}),
+        ({"clusters": {"min_voxels": 3}}, {"threshold a", "threshold b"}),
+        ({"atlas": "none"}, {"relabel a rtCluster", "threshold a", "threshold b"}),
         ({"rt": {"fixed_width": 0.3}, "background": "auto"}, set()),
         ({"contrasts": [A | {"subjects": 6}, B]}, ALL_OF_A),
         ({"contrasts": [B | {"name": "c"}, A]}, {"group_maps c", "threshold c"}),

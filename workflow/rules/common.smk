@@ -19,7 +19,6 @@ from rtlib._cli.console.follow import follow
 from rtlib._cli.generic_profile import fit_generic_profile
 from rtlib._files.records import as_text
 from rtlib._files.versions import code_version
-from rtlib._methods import METHODS
 from rtlib._paper import PARTS
 from rtlib._results.layout import Layout
 from rtlib._workflow.checks import display_problems

@@ -1,19 +1,19 @@
 for batch in plan.batches:
 
     rule:
-        """Run one of RT's methods that relabel the subjects."""
+        """Test the clusters and the atlas's regions on relabelled subjects."""
         name:
             batch.rule_name("relabel")
         input:
             maps=plan.path("maps"),
-            atlas=plan.tested_atlas(lambda contrast, inputs: inputs.atlas.files, []),
+            atlas=plan.inputs(lambda inputs: inputs.atlas.files),
         output:
             outcome=plan.path("outcome"),
         log:
             plan.log("contrast-{label}/{method}"),
         wildcard_constraints:
             label=one_of(batch.labels),
-            method=one_of(name for name in METHODS if not METHODS[name].corrects_p),
+            method=one_of(batch.layout.methods_with("cores")),
         group:
             "contrast"
         conda:
@@ -24,10 +24,8 @@ for batch in plan.batches:
             runtime=RELABELLING.runtime,
         params:
             method=plan.method_setting,
-            atlas=plan.tested_atlas(
-                lambda contrast, inputs: as_text(contrast.clusters.atlas), as_text("none")
-            ),
-            stamp=plan.tested_atlas(lambda contrast, inputs: inputs.atlas.stamp, ""),
+            atlas=plan.setting(lambda contrast: contrast.clusters.atlas),
+            stamp=plan.inputs(lambda inputs: inputs.atlas.stamp),
             code=CODE,
         script:
             "../scripts/relabel.py"
@@ -45,7 +43,7 @@ for batch in plan.batches:
             plan.log("contrast-{label}/{method}"),
         wildcard_constraints:
             label=one_of(batch.labels),
-            method=one_of(batch.layout.correcting(relabels=True)),
+            method=one_of(batch.layout.correcting(slow=True)),
         group:
             "contrast"
         conda:
@@ -73,7 +71,7 @@ for batch in plan.batches:
             findings=plan.path("findings"),
             thresholded=batch.files("thresholded"),
             corrected_p=batch.files_of_method(
-                "corrected_p", batch.layout.correcting(relabels=False)
+                "corrected_p", batch.layout.correcting(slow=False)
             ),
             sidecars=batch.files("sidecar"),
             dseg=batch.files("dseg"),
@@ -101,6 +99,7 @@ for batch in plan.batches:
             "contrast"
         conda:
             ENVIRONMENT
+        threads: THRESHOLDING.threads
         resources:
             mem_mb=THRESHOLDING.mem_mb,
             runtime=THRESHOLDING.runtime,

@@ -20,12 +20,12 @@ def main(
 ) -> None:
     maps = load_record(GroupMaps, job.input.maps)
     done = [load_record(Outcome, path) for path in job.input.outcomes]
-    findings = find_results(maps, methods, clusters, done, roi_test=roi_test)
+    findings = find_results(maps, methods, clusters, done, job.threads, roi_test)
     warn(findings.warnings)
     folder = ContrastFolder.holding(job.input.maps, "maps", job.wildcards.label)
     save_findings(folder, name, maps, findings)
     for result in findings.results:
-        if not result.method.relabels:
+        if not result.method.is_slow:
             save_corrected_p(folder, maps, result)
     save_record(job.output.findings, findings)
 
