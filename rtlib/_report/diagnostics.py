@@ -59,6 +59,9 @@ def _plot(xlabel: str, ylabel: str, legend_entries: int) -> tuple[Figure, Axes]:
     height = figure.get_figheight()
     axes = figure.add_axes((0.13, 0.5 / height, 0.84, 2.2 / height))
     axes.set(xlabel=xlabel, ylabel=ylabel)
+    # Fixed places spare matplotlib a measuring of every tick.
+    axes.xaxis.set_label_coords(0.5, -0.125)
+    axes.yaxis.set_label_coords(-0.115, 0.5)
     return figure, axes
 
 

@@ -36,6 +36,8 @@ STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 8.5,
+    # Or matplotlib lays out every tick once more, to find the titles a place.
+    "axes.titley": 1.0,
     "xtick.color": MUTED,
     "ytick.color": MUTED,
     "legend.frameon": False,

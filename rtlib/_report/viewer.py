@@ -34,7 +34,7 @@ def viewer_data(scene: Scene, selections: dict[str, Bools]) -> dict[str, Any]:
         pixels = np.append(np.where(shown, levels, _CLEAR), _CLEAR).astype(np.uint8)[view.voxel]
         image = Image.fromarray(_sprite(pixels))
         image.putpalette(_PALETTE.tobytes() + b"\xff\xff\xff")
-        return data_url(image, "png", transparency=_CLEAR)
+        return data_url(image, "png", transparency=_CLEAR, compress_level=3)
 
     # Colours are too coarse to read z from, so the values travel too, in the mask's box.
     indices = np.argwhere(scene.domain.mask)
