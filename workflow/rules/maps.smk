@@ -23,6 +23,8 @@ for batch in plan.batches:
             plan.log("contrast-{label}/maps"),
         wildcard_constraints:
             label=one_of(batch.labels),
+        # Earlier steps go first, so that no contrast is left to run all its steps on one core.
+        priority: 30
         group:
             "contrast"
         conda:

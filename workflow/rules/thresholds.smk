@@ -14,6 +14,7 @@ for batch in plan.batches:
         wildcard_constraints:
             label=one_of(batch.labels),
             method=one_of(batch.layout.methods_with("cores")),
+        priority: 20
         group:
             "contrast"
         conda:
@@ -44,6 +45,7 @@ for batch in plan.batches:
         wildcard_constraints:
             label=one_of(batch.labels),
             method=one_of(batch.layout.correcting(slow=True)),
+        priority: 20
         group:
             "contrast"
         conda:
@@ -95,6 +97,7 @@ for batch in plan.batches:
             plan.log("contrast-{label}/threshold"),
         wildcard_constraints:
             label=one_of(batch.labels),
+        priority: 10
         group:
             "contrast"
         conda:
