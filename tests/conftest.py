@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,9 +6,16 @@ import nibabel as nib
 import numpy as np
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # The workers share the cores, and nilearn collects garbage over all that was ever imported.
+    threadpool_limits(1)
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -112,15 +112,16 @@ def test_users_text_stays_text(visit, results):
 
 def test_the_first_screen_and_the_paragraph(visit, results):
     page = visit("bABb")
-    box = page.locator("table.methods").bounding_box()
-    assert box["y"] + box["height"] < 768
+    box = page.locator("#summary").bounding_box()
+    assert box["y"] + box["height"] < 600
     row = read_tsv(results / "thresholds.tsv")[0]
-    assert f"selects {int(row['n_positive']) + int(row['n_negative'])} voxels" in page.inner_text(
-        "#summary"
-    )
-    paragraph = page.inner_text("#paragraph")
-    for words in ["from 12 subjects", "11 degrees of freedom", "K = 588", "Keller and Lavielle"]:
-        assert words in paragraph
+    count = int(row["n_positive"]) + int(row["n_negative"])
+    assert f"selected {count} voxels" in page.inner_text("#summary")
+    paragraph, others = page.inner_text("#paragraph"), page.text_content("#supplement")
+    assert all(words in paragraph for words in ["from 12 subjects", "11 degrees of freedom"])
+    assert len(paragraph.split()) < 150
+    assert "K = 588" in others
+    assert "K = 588" not in paragraph
     page.set_viewport_size({"width": 390, "height": 800})
     page.wait_for_function("document.documentElement.scrollWidth <= 390")
 

@@ -72,7 +72,7 @@ def test_a_left_blob_is_on_the_left_in_the_figure_and_the_viewer(page):
     report = contrast_report(analysis, "auto")
     opened(page, report)
     assert "voxel" not in page.inner_text("main").lower()
-    assert "L.surf.gii and R.surf.gii" in page.inner_text("#paragraph")
+    assert "L.surf.gii and R.surf.gii" in page.text_content("#supplement")
     row = table()[0]
     expect(page.locator("#position")).to_contain_text(f"left cortex, vertex {row['peak_vertex']},")
     expect(page.locator("#value")).to_have_text(f"z = {float(row['peak_z']):.2f}, selected")
@@ -121,4 +121,4 @@ def test_without_a_mesh_the_tables_still_work(page):
     opened(page, report).get_by_role("button", name="FDR").click()
     page.locator(".clusters:visible tbody tr").first.click()
     assert f"vertex {table('fdr')[0]['peak_vertex']}" in page.inner_text(".clusters:visible")
-    assert "no clusters were formed" in page.inner_text("#paragraph").lower()
+    assert "no clusters were formed" in page.text_content("#supplement").lower()

@@ -106,18 +106,24 @@ def test_the_mixed_test_of_a_mean_is_exact():
     np.testing.assert_allclose(flipped.engine(1, 0).observed(), engine.scores(row[None])[0])
 
 
-def rejects(model, seed):
+def corrected_p(model, seed):
     engine, tail = model.engine(20, seed), model.tested_tail("both")
     scores = engine.scores(engine.relabellings.rows)
     maxima = (abs(scores) if tail == "both" else scores).max(axis=1)
-    return exceedance(maxima, maxima[0]) <= 0.05
+    return exceedance(maxima, maxima[0])
+
+
+def rejects(model, seed):
+    return corrected_p(model, seed) <= 0.05
 
 
 @EVERY_MODEL
-def test_the_maximum_holds_its_level_and_finds_an_effect(name, mixed):
+def test_the_p_of_the_maximum_is_uniform_and_finds_an_effect(name, mixed):
+    """A count of rejections alone would pass an engine that is too strict, or a little too lax."""
     rng, cohorts = np.random.default_rng(4), 60 if mixed else 200
-    alarms = sum(rejects(noise(name, mixed, rng), seed) for seed in range(cohorts))
-    assert alarms <= stats.binom.ppf(0.999, cohorts, 0.05)
+    p = np.array([corrected_p(noise(name, mixed, rng), seed) for seed in range(cohorts)])
+    assert (p <= 0.05).sum() <= stats.binom.ppf(0.999, cohorts, 0.05)
+    assert p.mean() == pytest.approx(0.525, abs=3.3 * np.sqrt(1 / 12 / cohorts))
     assert rejects(with_effect(noise(name, mixed, rng), 6), 0)
 
 
@@ -166,9 +172,14 @@ def test_single_precision_threads_and_constant_voxels_change_nothing(name, mixed
     for data, threads in ((single, 1), (single.astype(float), 3)):
         engine = GroupModel(data, model.design, model.variances).engine(60, 0)
         assert not engine.observed()[:2].any()
+        # Maps this small would all go into one block, and so to one thread.
+        engine.blocks = lambda rows: np.array_split(rows, 7)
         maxima.append(engine.null_maxima(tail, threads))
     assert np.isfinite(maxima).all()
     assert np.array_equal(*maxima)
+    scores = engine.scores(engine.relabellings.rows)
+    expected = (abs(scores) if tail == "both" else scores).max(axis=1)
+    np.testing.assert_allclose(maxima[0], expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize(

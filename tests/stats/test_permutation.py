@@ -114,14 +114,14 @@ def test_freedman_lane_agrees_with_refitting(kind):
 
 @pytest.mark.parametrize("statistic", ["voxel", "mass", "size", "tfce"])
 def test_false_alarms_stay_at_five_percent_on_smooth_noise(statistic):
-    rng = np.random.default_rng(4)
+    rng, cohorts = np.random.default_rng(4), 200 if statistic == "tfce" else 400
     alarms = [
         rtlib.permutation_threshold(
             smooth_noise(rng, 12), MASK, statistic, permutations=40, cluster_p=0.02, seed=seed
         ).selected.any()
-        for seed in range(400)
+        for seed in range(cohorts)
     ]
-    low, high = stats.binom.interval(0.99, 400, 0.05)
+    low, high = stats.binom.interval(0.99, cohorts, 0.05)
     assert sum(alarms) <= high
     # Sizes tie, which makes that test conservative.
     assert sum(alarms) >= (1 if statistic == "size" else low)

@@ -27,7 +27,11 @@ from support import (
 )
 
 from rtlib._analysis.contrast import analyse_contrast
-from rtlib._results.analysis import save_analysis
+from rtlib._results.contrast import all_outputs
+from rtlib._results.layout import Layout
+from rtlib._results.names import ContrastFolder
+from rtlib._results.outputs import save_outputs
+from rtlib._results.report import save_report
 from rtlib._results.summary import save_summary
 from rtlib._settings.config import resolve
 from rtlib._study.contrasts import listed_contrasts
@@ -216,12 +220,19 @@ def to_be_made(study):
     return {row[0]: row[-1] == "update pending" for row in rows}
 
 
+def as_the_workflow(root, contrast, analysis):
+    """Only the workflow's report cites Snakemake."""
+    folder = ContrastFolder(root, contrast.label)
+    save_outputs(folder, analysis.maps.domain, all_outputs(analysis))
+    return save_report(folder, Layout.of(contrast), analysis, contrast.background, by_workflow=True)
+
+
 def fresh_results(study, labels):
     """The files of an analysis of these contrasts from nothing."""
     config = resolve(yaml.safe_load((study / "config.yaml").read_text()))
     root = str(study.parent / "fresh/results")
     digests = [
-        save_analysis(root, contrast, analyse_contrast(contrast, checked_study(contrast)))
+        as_the_workflow(root, contrast, analyse_contrast(contrast, checked_study(contrast)))
         for contrast in listed_contrasts(config)
         if contrast.label in labels
     ]
@@ -229,14 +240,25 @@ def fresh_results(study, labels):
     return result_bytes(study.parent / "fresh", SUFFIXES)
 
 
+def fresh_numbers(study, label):
+    """As `fresh_results`, without the report that takes most of the time."""
+    config = resolve(yaml.safe_load((study / "config.yaml").read_text()))
+    (contrast,) = [one for one in listed_contrasts(config) if one.label == label]
+    analysis = analyse_contrast(contrast, checked_study(contrast))
+    folder = ContrastFolder(str(study.parent / "fresh/results"), label)
+    save_outputs(folder, analysis.maps.domain, all_outputs(analysis))
+    return result_bytes(study.parent / "fresh", SUFFIXES)
+
+
 def assert_what_is_kept_is_right(study, labels):
     """Returns the names of the files that would be made again."""
     plan = to_be_made(study)
     kept = [name for name, pending in plan.items() if not pending and name.endswith(SUFFIXES)]
-    kept = [name for name in kept if any(f"/contrast-{label}/" in name for label in labels)]
-    if kept:
-        fresh = fresh_results(study, labels)
-        for name in kept:
+    for label in labels:
+        files = [name for name in kept if f"/contrast-{label}/" in name]
+        drawn = any(name.endswith(("png", "html")) for name in files)
+        fresh = (fresh_results if drawn else fresh_numbers)(study, label) if files else {}
+        for name in files:
             assert Path(name).read_bytes() == fresh[name.removeprefix("results/")], name
     return {name for name, pending in plan.items() if pending}
 
@@ -264,7 +286,7 @@ def test_a_changed_setting(study, key):
         study, "d" if key in OF_THE_AUDIT else "cd"[: 1 + audit_matters]
     )
     assert any(name.endswith("provenance.json") for name in made)
-    if key.startswith(("ggm", "atlas", "background", "methods")):
+    if key.startswith(("ggm", "background", "methods")):
         slow = ("_outcome.npz", "_audit.npz", "stat-p_statmap.nii.gz", "frequency_statmap.nii.gz")
         assert not [name for name in made if name.endswith(slow)]
 

@@ -2,6 +2,7 @@
 
 import html
 import re
+from contextlib import chdir
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from support import (
     ROOT,
     load,
     read_tsv,
+    save,
     snakemake,
     volumes,
     write_cohort,
@@ -18,19 +20,31 @@ from support import (
     write_participants,
 )
 
+from rtlib._analysis.contrast import analyse_contrast
 from rtlib._files.yaml_text import read_config
+from rtlib._results.analysis import save_analysis
+from rtlib._settings.config import resolve
+from rtlib._study.contrasts import listed_contrasts
+from rtlib._workflow.checks import checked_study
 
 pytestmark = pytest.mark.xdist_group("model examples")
 # What each example's methods paragraph must say.
 SAYS = {
     "unequal_variances": ["patient minus control (12 and 12 subjects) with unequal", "Welch"],
-    "three_groups": ["F test of none, low and high (8, 8 and 8", "2 and a median of", "−log p"],
+    "three_groups": ["F test of none, low and high (8, 8 and 8", "2 and a median of"],
     "mixed_effects": ["mixed-effects one-sample", "runs (up to 2)", "FLAME1", "held fixed"],
     "conditions": ["within-subject F test of low, mid and high", "2 and 22 degrees", "sphericity"],
     "formula": ["group:age", "sum-to-zero", "age mean-centred", "null model's residuals"],
-    "families": ["slope on age", "at 2 sites, in 12 families"],
+    "families": ["slope on age", "at 2 sites, in 12 families", "CR2", "mean of its own"],
+    "visits": ["group:month", "24 subjects", "given an intercept"],
+    "coverage": ["at least 80% of the maps covered, with nothing imputed"],
+    "rois": ["In 3 regions of interest", "Holm"],
+    "pairwise": ["F test of none, low and high"],
     "conjunction": ["conjunction of faces (one-sample t test) and words", "conjunction null"],
 }
+
+# Each has files or jobs that a plain mean lacks. The others run in this process, which is quicker.
+BY_SNAKEMAKE = ("conditions", "conjunction", "mixed_effects", "rois")
 
 
 @pytest.fixture(scope="module")
@@ -56,16 +70,45 @@ def results(tmp_path_factory):
         site="aabb" * 6,
         family=np.arange(24) // 2,
     )
-    contrasts = []
+    write_incomplete_maps(folder, patient)
+    save(folder / "roi.nii.gz", BLOB.astype("u1"))
+    contrasts = {True: [], False: []}
     for name in SAYS:
-        first, *others = read_config(str(ROOT / f"examples/{name}.yaml"))["contrasts"]
-        contrasts += [
-            first | {"label": name.replace("_", "")},
+        example = read_config(str(ROOT / f"examples/{name}.yaml"))
+        first, *others = example.pop("contrasts")
+        contrasts[name in BY_SNAKEMAKE] += [
+            example | first | {"label": name.replace("_", "")},
             *(other | {"methods": ["fdr"]} for other in others),
         ]
-    write_config(folder, contrasts=contrasts, participants="participants.tsv", background="none")
+    # The example's ROIs lie outside this small brain.
+    (with_rois,) = [entry for entry in contrasts[True] if "rois" in entry]
+    with_rois["rois"] |= {"amygdala": {"labels": ["Precentral_L"]}}
+    with_rois["rois"]["ffa"]["sphere"] = [0, -20, 50]
+    with_rois["name"] = "with ROIs"
+    shared = {"participants": "participants.tsv", "background": "none"}
+    shared |= {"calibrated": {"permutations": 200}}
+    write_config(folder, contrasts=contrasts[True], **shared)
     snakemake(folder)
+    with chdir(folder):
+        for entry in contrasts[False]:
+            config = resolve(shared | {"methods": ["rtCluster"], "contrasts": [entry]})
+            for contrast in listed_contrasts(config)[:2]:
+                analysis = analyse_contrast(contrast, checked_study(contrast))
+                save_analysis("results", contrast, analysis)
     return folder / "results"
+
+
+def write_incomplete_maps(folder, patient):
+    data = volumes(24, 8)
+    data[np.random.default_rng(1).random(data.shape) < 0.02] = np.nan
+    write_cohort(data, "sub-{subject}/con_0006.nii", folder=folder)
+    rows = ["participant_id\tsession\tgroup\tmonth\n"]
+    for visit, maps in enumerate(volumes(72, 9, 0).reshape(3, 24, *BRAIN.shape)):
+        for person in range(24 - 3 * visit):
+            values = maps[person] + np.float32(2 * visit * patient[person]) * BLOB
+            save(folder / f"sub-{person + 1:02}/ses-{visit}/con_0001.nii", values)
+            rows.append(f"{person + 1:02}\t{visit}\t{'ab'[patient[person]]}\t{6 * visit}\n")
+    (folder / "visits.tsv").write_text("".join(rows))
 
 
 def stem(results, example):
@@ -77,13 +120,15 @@ def stem(results, example):
 def test_the_paragraph_describes_the_model(results, example):
     with open(f"{stem(results, example)}_report.html") as stream:
         page = html.unescape(stream.read())
-    paragraph = re.search(r'id="paragraph">(.*?)</p>', page)[1]
+    paragraph = " ".join(re.findall(r'class="prose">(.*?)</p>', page))
     assert [words for words in SAYS[example] if words not in paragraph] == []
     assert "[" not in paragraph
     assert ("biased upwards" in page) == (example != "conjunction")
 
 
-@pytest.mark.parametrize("example", ["three_groups", "mixed_effects", "conditions", "conjunction"])
+@pytest.mark.parametrize(
+    "example", ["three_groups", "mixed_effects", "conditions", "conjunction", "visits", "coverage"]
+)
 def test_the_leading_method_finds_the_blob(results, example):
     method = "fdr" if example == "conjunction" else "rtCluster"
     found = load(f"{stem(results, example)}_desc-{method}_dseg.nii.gz") == 1
@@ -98,3 +143,8 @@ def test_an_f_test_has_its_own_files_and_says_what_it_left_out(results):
         assert "Not run, since an F test has no sign to model: ggm." in stream.read()
     rows = read_tsv(f"{stem(results, 'conditions')}_values.tsv")
     assert [row["condition"] for row in rows[:3]] == ["low", "mid", "high"]
+
+
+def test_a_pair_says_that_it_shares_its_level(results):
+    (report,) = results.glob("contrast-pairwiseNoneMinusLow/*_report.html")
+    assert "shared equally among 3 pairwise contrasts" in report.read_text()

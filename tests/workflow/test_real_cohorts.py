@@ -106,6 +106,7 @@ def test_analyse_gives_the_workflows_images_and_tables(results, real):
         assert np.array_equal(result.image.get_fdata(), expected)
         for kind in ["clusters", "peaks"] + ["cores"] * (name == "rtCluster"):
             table = pd.read_csv(f"{stem}_desc-{name}_{kind}.tsv", sep="\t")
+            table = table.astype({"n_replicate": "Int64"})
             pd.testing.assert_frame_equal(
                 getattr(result, kind), table, check_dtype=False, rtol=1e-7
             )

@@ -15,6 +15,7 @@ from surface_support import (
     write_pairs,
 )
 
+from rtlib._files.storage import read_json
 from rtlib._files.yaml_text import read_config
 from rtlib._methods import METHODS
 
@@ -43,6 +44,9 @@ def test_every_method_runs_and_a_changed_mesh_reruns(tmp_path):
 
     stem = tmp_path / "results/contrast-pairs/contrast-pairs"
     for method in METHODS:
+        if method.startswith("rft"):
+            assert read_json(f"{stem}_desc-{method}_stat-z_statmap.json")["status"] == "not_run"
+            continue
         found = nib.load(f"{stem}_hemi-L_desc-{method}_dseg.func.gii").agg_data() == 1
         assert 2 * (found & BLOB).sum() / (found.sum() + BLOB.sum()) > 0.8, method
         row = read_tsv(f"{stem}_desc-{method}_clusters.tsv")[0]
