@@ -116,8 +116,8 @@ def assert_holds(new, old, where):
 def test_every_record_keeps_what_it_held(study):
     for old, new in pairs(study, "*.json"):
         held = json.loads(old.read_text())
-        # `description` and `reason` are prose, which later releases corrected.
-        for key in ("code", "versions", "GeneratedBy", "description", "reason"):
+        # The last three are prose, which later releases corrected.
+        for key in ("code", "versions", "GeneratedBy", "description", "reason", "warnings"):
             held.pop(key, None)
         # The default methods.
         held.get("config", {}).pop("methods", None)
