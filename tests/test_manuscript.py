@@ -140,3 +140,17 @@ def test_a_wrong_request_gets_a_message(saved, here, capsys, words, cause):
     Path("file").touch()
     assert main([words[0], str(saved[1]), *words[1:]]) == 1
     assert cause in capsys.readouterr().err
+
+
+def test_an_f_table_has_a_column_for_each_levels_mean():
+    levels = ["a: 1", "b; c", "50%"]
+    data = volumes(12, effect=0) + np.repeat([0, 4, 8], 4)[:, None, None, None] * BLOB
+    analysis = rtlib.analyse(
+        {str(one): nib.Nifti1Image(volume, AFFINE) for one, volume in enumerate(data)},
+        participants=pd.DataFrame({"id": range(12), "group": np.repeat(levels, 4)}),
+        design={"groups": {"column": "group", "compare": levels}},
+        methods=["fdr"],
+    )
+    first = analysis["fdr"].labels.get_fdata() == 1
+    shown = analysis["fdr"].table().loc[0, [f"Mean {level}" for level in levels]]
+    assert shown.tolist() == pytest.approx(data[:, first].reshape(3, -1).mean(axis=1), abs=0.01)

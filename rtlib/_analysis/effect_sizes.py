@@ -1,5 +1,6 @@
 """How large the effect is: the maps of d, and the columns that give a peak's size."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -176,6 +177,14 @@ def level_rows(study: Study) -> dict[str, tuple[Any, ...]]:
 
 def level_text(means: Mapping[str, float]) -> str | None:
     return "; ".join(f"{level}: {mean:.4g}" for level, mean in means.items()) or None
+
+
+def level_means(text: str) -> dict[str, float]:
+    """The inverse of `level_text`."""
+    return {
+        level: float(mean)
+        for level, mean in re.findall(r"(.+?): (nan|-?\d[-+\d.e]*)(?:; |$)", text)
+    }
 
 
 def _level_maps(maps: GroupMaps) -> dict[str, Floats]:

@@ -145,7 +145,7 @@ def _draw_key(axes: Axes, z: ZMap) -> None:
     selected = np.repeat([[True], [False]], 256, axis=1)
     bar = _painted(np.full(values.shape, 225, np.uint8), values, selected, z.limit)
     axes.imshow(np.repeat(bar, 16, axis=0), extent=(low, z.limit, 0, 2), aspect="auto")
-    ticks = np.linspace(low, z.limit, 5)
+    ticks = np.linspace(low, z.limit, 3 if z.one_tailed else 5)
     labels = [f"{tick:g}".replace("-", "−") for tick in ticks]
     if z.coloured.max() > z.limit:
         labels[-1] = f"≥ {number(z.limit, 0)}"

@@ -17,7 +17,7 @@ def test_statement(record: Record) -> str:
     design = design or ("conjunction" if "conjunction" in about else f"{about['stat']} map")
     # A symbol keeps its case.
     text = design if design[1] == " " else design[0].upper() + design[1:]
-    text += f", {sample}." if sample else "."
+    text += f", {sample}." if sample and " subjects)" not in text else "."
     text += f" Positive means {about['positive']}." if about.get("positive") else ""
     return "Simulated data. " * record.sidecar(record.lead)["simulated"] + text
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rtlib._analysis.effect_sizes import level_means
 from rtlib._errors import InputError, suggest
 from rtlib._geometry.grid import Grid
 from rtlib._geometry.structure import structure_title
@@ -138,9 +139,9 @@ def _rois(record: Record, _method: str) -> tuple[str, list[_Explained]]:
             _p_column("Corrected p", rows, "p_fwe"),
             "Corrected p: across the ROIs, by Holm's method.",
         ),
-        (_column("d", rows, "d", 2), f"d: {record.about.get('effect_size')}."),
+        (_column("d", rows, "d", 2), f"{_d_meaning(record)}."),
         (_intervals("95% CI", rows), ""),
-        _level_means(rows),
+        *_level_means(rows),
         *_coordinates(record, rows),
         (
             _p_column("Peak p", rows, "peak_p_fwe"),
@@ -199,18 +200,29 @@ def _at_the_peak(record: Record, rows: list[Row]) -> list[_Explained]:
         *statistic,
         (
             _column("d", rows, "d_corrected", 2),
-            f"d: {about.get('effect_size')}, corrected for the selection of peaks.",
+            f"{_d_meaning(record)}, corrected for the selection of peaks.",
         ),
         (_intervals("Interval", rows), f"Interval: {about.get('interval')}."),
-        _level_means(rows),
+        *_level_means(rows),
     ]
 
 
-def _level_means(rows: list[Row]) -> _Explained:
-    return Column("Means", [row.get("level_means") for row in rows], is_name=True), (
+def _level_means(rows: list[Row]) -> list[_Explained]:
+    means: list[Row] = [level_means(row.get("level_means") or "") for row in rows]
+    largest = max((abs(mean) for one in means for mean in one.values() if _known(mean)), default=1)
+    digits = max(2 - math.floor(math.log10(largest)), 0)
+    sentence = (
         "Means: of each level, unadjusted, over the cluster or region that the row opens, or else "
         "at its peak. Selection exaggerates their differences, except in a region of interest."
     )
+    return [
+        (_column(f"Mean {level}", means, level, digits), sentence * (place == 0))
+        for place, level in enumerate(means[0] if means else ())
+    ]
+
+
+def _d_meaning(record: Record) -> str:
+    return "d: " + str(record.about.get("effect_size")).removeprefix("d, ")
 
 
 def _coordinates(record: Record, rows: list[Row]) -> list[_Explained]:
