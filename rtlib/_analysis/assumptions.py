@@ -37,7 +37,9 @@ def skewness(model: GroupModel) -> float | None:
     if model.design.kind == "repeated":
         return None
     found = []
-    for _, residuals, _ in model.residuals():
+    for _, raw, weights in model.residuals():
+        # Unweighted, the few noisiest subjects would pass for skew.
+        residuals = raw * np.sqrt(weights)
         # A missing value has a residual of 0.
         squares, cubes = (np.sum(residuals**power, axis=0) for power in (2, 3))
         counts, varies = np.count_nonzero(residuals, axis=0), squares > 0
