@@ -21,7 +21,6 @@ def render(template: str, **context: Any) -> str:
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
-        lstrip_blocks=True,
         # Each template is rendered once, so optimising it costs more than it saves.
         optimized=False,
     )

@@ -1,5 +1,7 @@
 """The report in headless Chromium, opened from disk."""
 
+import re
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -121,6 +123,7 @@ def test_the_first_screen_and_the_paragraph(visit, results):
     assert all(words in paragraph for words in ["from 12 subjects", "11 degrees of freedom"])
     assert len(paragraph.split()) < 150
     assert "K = 588" in others
+    assert not re.findall(r"[a-z%]\.[A-Z]\w+", page.inner_text("main"))
     assert "K = 588" not in paragraph
     page.set_viewport_size({"width": 390, "height": 800})
     page.wait_for_function("document.documentElement.scrollWidth <= 390")
