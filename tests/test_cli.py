@@ -141,3 +141,18 @@ def test_threshold_has_the_overrides_that_its_refusals_name(capsys):
     assert main(["threshold", "cut.nii", *options, "--allow", "unusual_maps"]) == 0
     assert main(["threshold", "half.nii", *options, "--tail=positive", "--mask=brain.nii"]) == 0
     assert load("half_thresholded/contrast-half/contrast-half_mask.nii.gz").sum() == BRAIN.sum()
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["run", "-d", "file/study", "--configfile", "config.yaml"],
+        ["threshold", "z.nii", "--stat", "z", "-o", "file/results"],
+        ["init", "file/study"],
+    ],
+)
+def test_a_folder_that_cannot_be_written_is_named(words, capsys):
+    Path("file").touch()
+    Path("config.yaml").write_text("contrasts: [{name: c, statmap: z.nii}]")
+    assert main(words) == 1
+    assert "cannot be written" in capsys.readouterr().err

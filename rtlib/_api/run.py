@@ -15,7 +15,7 @@ from rtlib._errors import InputError
 from rtlib._files.formats import InMemory
 from rtlib._files.memory import save_source
 from rtlib._files.records import load_record, save_record
-from rtlib._files.storage import read_json, write_json
+from rtlib._files.storage import read_json, require_writable, write_json
 from rtlib._results.digest import Digest
 from rtlib._results.names import ContrastFolder
 from rtlib._settings.config import resolve
@@ -39,6 +39,7 @@ class Run:
         from rtlib._results.analysis import save_analysis
         from rtlib._results.summary import save_summary
 
+        require_writable(root)
         folder = ContrastFolder(root, self.contrast.label)
         register = os.path.join(root, "work", "analyse.json")
         if os.path.exists(folder.path("thresholds")) and not os.path.exists(register):

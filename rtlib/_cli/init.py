@@ -15,7 +15,7 @@ from rtlib._cli.config_file import CONFIG
 from rtlib._cli.console.screen import write
 from rtlib._errors import InputError
 from rtlib._files.bundled import project_file
-from rtlib._files.storage import write_bytes
+from rtlib._files.storage import require_writable, write_bytes
 from rtlib._workflow.logs import printable
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ def init_study(arguments: argparse.Namespace) -> int:
     target = os.path.join(arguments.directory, CONFIG)
     if os.path.lexists(target):
         raise InputError(f"{target} exists already, and was left as it is.")
+    require_writable(arguments.directory)
     source = os.path.abspath(os.path.expanduser(arguments.first_level or directory))
     if arguments.first_level and not os.path.isdir(source):
         raise InputError(f"{arguments.first_level} is not a folder. Check the path.")

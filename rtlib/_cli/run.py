@@ -9,6 +9,7 @@ from rtlib._cli.config_file import CONFIG
 from rtlib._cli.console import screen
 from rtlib._errors import InputError
 from rtlib._files.bundled import project_file
+from rtlib._files.storage import require_writable
 from rtlib._files.yaml_text import read_config
 
 
@@ -26,6 +27,8 @@ def run_workflow(flags: list[str]) -> int:
         )
     for path in [*seen.configfile, *filter(os.path.exists, [local])]:
         read_config(path)
+    # Snakemake keeps its records there, also in a dry run.
+    require_writable(os.path.join(seen.directory, ".snakemake"))
 
     if seen.profile in ("slurm", "generic") and not os.path.exists(seen.profile):
         shipped = str(project_file(f"workflow/profiles/{seen.profile}"))

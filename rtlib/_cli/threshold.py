@@ -10,7 +10,7 @@ from typing import Any
 from rtlib._cli.console.screen import write
 from rtlib._errors import InputError
 from rtlib._files.formats import HEMI, hemisphere_files, split_selector
-from rtlib._files.storage import write_json
+from rtlib._files.storage import require_writable, write_json
 
 _EXTENSIONS = re.compile(
     r"(\.(nii|hdr|img|head|brik|gz|mg[hz]|[dp]scalar\.nii|((func|shape)\.)?gii))*(\[.*\])?$",
@@ -35,6 +35,7 @@ def threshold_map(arguments: argparse.Namespace) -> int:
 
     name = _HEMI_WORD.sub("", _EXTENSIONS.sub("", os.path.basename(arguments.statmap))) or "map"
     output = arguments.output or f"{name}_thresholded"
+    require_writable(output)
     given = {"output": ".", "contrasts": [_entry(name, arguments)]}
     config = resolve(given)
     studies = [(contrast, checked_study(contrast)) for contrast in listed_contrasts(config)]

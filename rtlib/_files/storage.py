@@ -8,12 +8,26 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 from rtlib._errors import InputError
 
 FORMAT_VERSION = 1
 _LONGEST_NAME_BYTES = 255
+
+
+def require_writable(folder: str | Path) -> None:
+    """Whether files can be made in a folder, which need not exist yet. It leaves none."""
+    path = Path(folder).absolute()
+    existing = next(place for place in (path, *path.parents) if os.path.exists(place))
+    try:
+        TemporaryFile(dir=existing).close()
+    except OSError as error:
+        cause = "is a file" if existing.is_file() else f"takes no new file ({error.strerror})"
+        raise InputError(
+            f"The folder {folder} cannot be written: {existing} {cause}. Choose another."
+        ) from None
 
 
 def write_bytes(path: str | Path, content: bytes) -> None:

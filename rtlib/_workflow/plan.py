@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rtlib._files.records import as_text
+from rtlib._files.storage import require_writable
 from rtlib._files.yaml_text import restore_text
 from rtlib._methods.base import Method
 from rtlib._results.digest import fingerprint
@@ -56,6 +57,9 @@ class Plan:
         if "contrasts" in config:
             config["contrasts"] = restore_text(config["contrasts"], config_files)
         self.config = resolve(config)
+        # Finished results may be read-only, and still serve a dry run or a report.
+        if not os.path.exists(self.path("thresholds")):
+            require_writable(self.config.output)
         self.contrasts = {contrast.label: contrast for contrast in listed_contrasts(self.config)}
         self._inputs = {
             label: Inputs(contrast, made_folders(contrast.study, self._folder(label)))

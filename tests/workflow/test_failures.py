@@ -119,6 +119,13 @@ def test_a_misspelt_key_shows_no_traceback(tmp_path):
     assert "line " not in output
 
 
+def test_an_output_folder_that_cannot_be_written_shows_no_traceback(tmp_path):
+    write_config(tmp_path, **CONFIG, output="config.yaml/results")
+    output = snakemake(tmp_path, ok=False)
+    assert "config.yaml/results cannot be written" in output.splitlines()[-1]
+    assert "Traceback" not in output
+
+
 def test_broken_yaml_is_located_without_stack_lines(tmp_path):
     (tmp_path / "config.yaml").write_text("contrasts:\n  - name: a\n   maps: b\n")
     output = snakemake(tmp_path, ok=False)
