@@ -23,6 +23,7 @@ SECTIONS = {
     "workflow": workflow.against_nilearn,
     "examples": workflow.examples,
     "subjects": workflow.many_subjects,
+    "coverage": workflow.coverage,
     "surfaces": surfaces.against_a_volume,
     "planning": workflow.planning,
 }

@@ -90,6 +90,27 @@ def many_subjects(_: str) -> None:
         print_table(f"To the z map, {len(brain):,} voxels", ["Subjects", "Cost"], rows)
 
 
+def coverage(pattern: str) -> None:
+    entry = {"name": "c", "maps": pattern}
+    whole, partial_maps = in_turns(
+        *(partial(workflow_cost, [entry | {"min_coverage": share}]) for share in (1, 0.8))
+    )
+    rows = [
+        ["The cohort, intersected", costs(whole)],
+        ["With min_coverage: 0.8", costs(partial_maps)],
+        ["Time ratio", f"{partial_maps.seconds / whole.seconds:.2f}"],
+    ]
+    brain, rng = brain_sized_volume(), np.random.default_rng(0)
+    with TemporaryDirectory() as folder:
+        for subject in range(500):
+            values = np.where(rng.random(len(brain)) < 0.1, np.nan, rng.normal(size=len(brain)))
+            write_contents([f"{folder}/{subject}.nii.gz"], brain.contents(values, "none"))
+        entry = {"name": "c", "maps": folder + "/{subject}.nii.gz"}
+        cost = workflow_cost([entry | {"min_coverage": 0.8}])
+        rows.append(["500 subjects at 2 mm, each lacking a tenth", costs(cost)])
+    print_table("To the report", ["Study", "Cost"], rows)
+
+
 def planning(_: str) -> None:
     with TemporaryDirectory() as folder:
         for subject in range(500):
