@@ -72,9 +72,7 @@ for batch in plan.batches:
         output:
             findings=plan.path("findings"),
             thresholded=batch.files("thresholded"),
-            corrected_p=batch.files_of_method(
-                "corrected_p", batch.layout.correcting(slow=False)
-            ),
+            corrected_p=batch.files_of_method("corrected_p", batch.layout.correcting(slow=False)),
             sidecars=batch.files("sidecar"),
             dseg=batch.files("dseg"),
             dseg_names=batch.files("dseg_names"),
