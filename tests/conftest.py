@@ -12,6 +12,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    # A worker often waits for a scheduler or a package index.
+    return os.cpu_count() + 1
+
+
 def pytest_collection_finish():
     # The workers share the cores, and nilearn collects garbage over all that was ever imported.
     threadpool_limits(1)

@@ -202,9 +202,17 @@ def snakemake(folder, *flags, ok=True, **options):
     return execute(snakemake_command(*flags, **options), folder, ok)
 
 
+def forked(folder, *flags):
+    """For what starts no job."""
+    from forked_snakemake import output_of
+
+    return output_of(folder, *snakemake_command(*flags)[3:])
+
+
 def planned(folder, *flags, **options):
     """The jobs that a run would start, as "rule label method"."""
-    output = snakemake(folder, "--dry-run", *flags, **options)
+    # Another Snakefile has a library of its own, and a fork has imported this one.
+    output = (snakemake if options else forked)(folder, "--dry-run", *flags, **options)
     _, *pieces = re.split(r"(?m)^ *(?:local)?rule (\w+?)(?:_\d+)?:$", output)
     jobs = set()
     for rule, block in zip(pieces[::2], pieces[1::2], strict=True):
@@ -218,17 +226,6 @@ def result_bytes(folder, suffixes=("nii.gz", "tsv", "png")):
     root = Path(folder, "results")
     paths = [path for suffix in suffixes for path in root.rglob(f"*.{suffix}")]
     return {str(path.relative_to(root)): path.read_bytes() for path in paths}
-
-
-def summarise_plan(folder, path):
-    """Write Snakemake's table of outputs to `path`. It takes over the calling process."""
-    from snakemake.cli import main
-
-    os.chdir(folder)
-    with open(path, "w") as stream:
-        for descriptor in (1, 2):
-            os.dup2(stream.fileno(), descriptor)
-    main(["-s", str(ROOT / "Snakefile"), "--cores", "1", "--summary"])
 
 
 def schema_keys(node, path=""):

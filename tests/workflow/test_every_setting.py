@@ -4,7 +4,6 @@ For each change, Snakemake says which files it would make again. All others must
 fresh analysis, which runs in this process.
 """
 
-import multiprocessing
 import os
 import shutil
 from pathlib import Path
@@ -16,11 +15,11 @@ from support import (
     BRAIN,
     PATTERN,
     ROOT,
+    forked,
     result_bytes,
     save,
     schema_keys,
     snakemake,
-    summarise_plan,
     volumes,
     write_cohort,
     write_config,
@@ -44,7 +43,7 @@ ATLAS = {"image": "atlas.nii", "labels": "atlas.tsv"}
 GROUPS = {"column": "group", "compare": ["a", "b"]}
 METHODS = ["rtCluster", "rtCalibrated", "permCluster", "fdr", "ggm", "rtFixed", "rtVarying"]
 CONFIG = {
-    "methods": [*METHODS, "bonferroni", "uncorrected"],
+    "methods": [*METHODS, "bonferroni", "uncorrected", "rftCluster"],
     "calibrated": {"permutations": 40},
     "permutation": {"n": 40},
     "participants": "p.tsv",
@@ -207,14 +206,8 @@ def study(finished, tmp_path, monkeypatch):
 
 
 def to_be_made(study):
-    """The files that a run would write. Forking spares each plan Snakemake's slow import."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["snakemake.cli", "rtlib._workflow.plan"])
-    child = context.Process(target=summarise_plan, args=(study, study.parent / "plan.tsv"))
-    child.start()
-    child.join()
-    text = (study.parent / "plan.tsv").read_text()
-    assert child.exitcode == 0, text
+    """The files that a run would write."""
+    text = forked(study, "--summary")
     rows = [line.split("\t") for line in text.splitlines() if line.count("\t") == 5][1:]
     assert rows, text
     return {row[0]: row[-1] == "update pending" for row in rows}

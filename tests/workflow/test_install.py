@@ -1,4 +1,4 @@
-"""New environments outside the checkout, from the wheel and from a git URL."""
+"""A new environment outside the checkout, from the wheel and from a git URL."""
 
 import os
 import shutil
@@ -28,17 +28,27 @@ def repository(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def env(tmp_path_factory):
+    """Both sources go into one environment in turn, so the dependencies are compiled once."""
+    folder = tmp_path_factory.mktemp("env")
+    execute([*UV, "venv", "--python", sys.executable, folder], folder)
+    return folder
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_init_and_run_from_a_read_only_install(repository, tmp_path, source, monkeypatch):
+def test_init_and_run_from_a_read_only_install(repository, env, tmp_path, source, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
     requirement = f"git+{repository.as_uri()}"
     if source == "wheel":
         execute([*UV, "build", "--out-dir", tmp_path, repository], tmp_path)
         (requirement,) = tmp_path.glob("*.whl")
-    execute([*UV, "venv", "--python", sys.executable, "env"], tmp_path)
+    execute(["find", env, "-type", "d", "-exec", "chmod", "u+w", "{}", "+"], tmp_path)
+    execute([*UV, "pip", "uninstall", "--python", env, "rtlib"], tmp_path)
+    assert not list(env.glob("lib/*/site-packages/rtlib/**/*.py"))
     pins = ["--constraint", ROOT / "envs/pins.txt"]
-    execute([*UV, "pip", "install", "--python", "env", *pins, requirement], tmp_path)
-    (package,) = tmp_path.glob("env/lib/*/site-packages/rtlib")
+    execute([*UV, "pip", "install", "--python", env, *pins, requirement], tmp_path)
+    (package,) = env.glob("lib/*/site-packages/rtlib")
     execute(["find", package, "-type", "d", "-exec", "chmod", "a-w", "{}", "+"], tmp_path)
 
     # Root ignores permissions, so also look for writes.
@@ -47,7 +57,7 @@ def test_init_and_run_from_a_read_only_install(repository, tmp_path, source, mon
         return {path: path.stat().st_mtime_ns for path in paths if path.is_file()}
 
     before = installed()
-    study, rtlib = tmp_path / "my study", tmp_path / "env/bin/rtlib"
+    study, rtlib = tmp_path / "my study", env / "bin/rtlib"
     write_cohort(pattern="first level/sub-{subject}/con_0001.nii", folder=study)
     execute([rtlib, "init", study], tmp_path)
     assert "8 subjects" in execute([rtlib, "check"], study)
@@ -62,7 +72,7 @@ def test_init_and_run_from_a_read_only_install(repository, tmp_path, source, mon
     assert (study / "figure.pdf").read_bytes().startswith(b"%PDF")
     assert "Calibrated RT" in (study / "table.tex").read_text()
     if source == "wheel":
-        other_documented_commands(tmp_path / "env/bin", package, study)
+        other_documented_commands(env / "bin", package, study)
     assert installed() == before
 
 
