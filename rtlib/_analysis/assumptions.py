@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtlib._methods.cluster import ClusterRt
-from rtlib._stats.design import level_doubt
+from rtlib._stats.design import Partition, flips_signs, level_doubt
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats
 from rtlib._stats.variance_ratio import variance_ratio
@@ -72,22 +72,42 @@ def _pooling(model: GroupModel, named: NamedDesign | None) -> Strain | None:
 
 
 def _asymmetry(model: GroupModel, skew: float | None) -> Strain | None:
-    """Skew cancels where subjects are compared, but not in a test of their mean."""
     # In a mask of a few elements, symmetric values reach any skewness by chance.
     chance = 2 * np.sqrt(6 * _ELEMENTS_PER_VALUE / model.data.size)
-    if model.design.kind != "mean" or skew is None or abs(skew) < max(_SKEWED, chance):
+    if skew is None or abs(skew) < max(_SKEWED, chance):
         return None
-    spares = (ClusterRt.name,) * (abs(skew) < _SKEWED_FOR_CLUSTERS)
+    if abs(skew) * _uncancelled_share(model) < _SKEWED:
+        return None
+    is_mean = model.design.kind == "mean"
+    spares = (ClusterRt.name,) * (is_mean and abs(skew) < _SKEWED_FOR_CLUSTERS)
     size = f"{skew:.2f}".replace("-", "−")
     exception = f", apart from those of {ClusterRt.name}'s clusters" if spares else ""
+    why, remedy = "a test of the mean assumes 0", ", or compare two conditions or groups"
+    if not is_mean:
+        why, remedy = "this comparison is too unbalanced to cancel it", ""
     return Strain(
         f"The subjects' maps are skewed (skewness {size}).",
-        f"The subjects' maps are skewed: their mean skewness is {size}, and a test of the mean "
-        f"assumes 0. That voids every p value, error rate and bound in this result{exception}. "
-        "Squared, rectified and thresholded measures do this: transform the maps, or compare two "
-        "conditions or groups.",
+        f"The subjects' maps are skewed: their mean skewness is {size}, and {why}. That voids "
+        f"every p value, error rate and bound in this result{exception}. Squared, rectified and "
+        f"thresholded measures do this: transform the maps{remedy}.",
         spares,
     )
+
+
+def _uncancelled_share(model: GroupModel) -> float:
+    """The skewness of the tested estimate, over that of a mean of as many subjects, up to 1.
+
+    It is 0 for groups of one size and variance. A shuffle assumes no symmetry.
+    """
+    if model.design.kind == "mean":
+        return 1
+    if not flips_signs(model.design, model.variances is not None):
+        return 0
+    squares = sum(np.square(raw * weights).sum(axis=1) for _, raw, weights in model.residuals())
+    parts = np.linalg.qr((Partition(model.design).directions * np.sqrt(squares)).T).Q
+    # For one tested column, this sum is the square of the sum of its cubes.
+    cubes = np.sum((parts @ parts.T) ** 3)
+    return float(np.sqrt(np.clip(len(parts) * cubes, 0, 1)))
 
 
 def doubts_about_z(z: Floats) -> list[str]:

@@ -41,10 +41,24 @@ def test_skew_is_measured_and_voids_what_it_breaks(strength, voided):
         assert claims_none == (result.method.name in voided)
 
 
-def test_skew_cancels_between_groups():
-    write_cohort(skewed(0.6))
-    table = write_participants(group=list("ab" * 10))
-    assert not Analysis(participants=table, design={"groups": GROUPS}).maps.strains
+@pytest.mark.parametrize(
+    ("variance", "size", "scale", "voided"),
+    [
+        ("equal", 10, 1, False),
+        ("equal", 5, 1, False),
+        ("unequal", 10, 1, False),
+        ("unequal", 5, 1, True),
+        ("unequal", 10, 2, True),
+    ],
+)
+def test_skew_cancels_only_between_shuffled_or_balanced_groups(variance, size, scale, voided):
+    data = skewed(0.5)
+    data[:size] *= scale
+    write_cohort(data)
+    table = write_participants(group=list("a" * size + "b" * (20 - size)))
+    analysis = Analysis(participants=table, design={"groups": GROUPS | {"variance": variance}})
+    assert analysis.maps.skewness > 0.7
+    assert ["unbalanced" in strain.warning for strain in analysis.maps.strains] == [True] * voided
 
 
 @pytest.mark.parametrize(
