@@ -44,8 +44,8 @@ def test_skew_is_measured_and_voids_what_it_breaks(strength, voided):
 @pytest.mark.parametrize(
     ("variance", "size", "scale", "voided"),
     [
-        ("equal", 10, 1, False),
-        ("equal", 5, 1, False),
+        ("pooled", 10, 1, False),
+        ("pooled", 5, 1, False),
         ("unequal", 10, 1, False),
         ("unequal", 5, 1, True),
         ("unequal", 10, 2, True),
