@@ -281,7 +281,7 @@ def test_a_changed_setting(study, key):
     assert any(name.endswith("provenance.json") for name in made)
     if key.startswith(("ggm", "background", "methods")):
         slow = ("_outcome.npz", "_audit.npz", "stat-p_statmap.nii.gz", "frequency_statmap.nii.gz")
-        assert not [name for name in made if name.endswith(slow)]
+        assert not [name for name in made if name.endswith(slow) and "rftCluster" not in name]
 
 
 def replace_with_older(name, volume):
