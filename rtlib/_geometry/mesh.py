@@ -31,8 +31,9 @@ class Mesh:
     @cached_property
     def edges(self) -> Ints:
         """Each once, in order."""
-        pairs = np.sort(self.faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)).astype(np.int64)
-        return np.column_stack(np.divmod(np.unique(pairs @ [len(self), 1]), len(self)))
+        one, other = self.faces.astype(np.int64), self.faces[:, [1, 2, 0]]
+        keys = np.sort(np.minimum(one, other) * len(self) + np.maximum(one, other), axis=None)
+        return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(self)))
 
     def __len__(self) -> int:
         return len(self.points)

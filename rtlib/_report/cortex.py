@@ -12,6 +12,8 @@ from rtlib._geometry.mesh import Mesh
 from rtlib._stats.result import Floats, Ints
 
 _INFLATING_FWHM = 45.0
+# A mesh of more vertices is inflated by way of patches of this width, in mm.
+_MOST_VERTICES, _PATCH = 50_000, 4.0
 _GYRUS, _SULCUS, _WALL = 232, 186, 150
 
 
@@ -45,13 +47,43 @@ def hemisphere_views(mesh: Mesh, side: str, width: int, height: int) -> dict[str
 
 def _inflated(mesh: Mesh) -> tuple[Floats, Floats]:
     """The mesh smoothed along itself, and a depth that is positive in the sulci."""
-    smooth = mesh.blur(mesh.points.astype(np.float64), _INFLATING_FWHM)
+    if len(mesh) > _MOST_VERTICES:
+        smooth = _smoothed_in_patches(mesh)
+    else:
+        smooth = mesh.blur(mesh.points.astype(np.float64), _INFLATING_FWHM)
     normals, outwards = _face_normals(smooth, mesh.faces), smooth - smooth.mean(axis=0)
     normals *= np.sign(np.sum(normals * outwards[mesh.faces[:, 0]], axis=1))[:, None]
     moved = np.sum((smooth - mesh.points)[mesh.faces].mean(axis=1) * normals, axis=1)
     depth = _at_vertices(moved, mesh.faces, len(mesh))
     # In centimetres, and less what all of the surface has shrunk.
     return smooth, (depth - np.median(depth)) / 10
+
+
+def _smoothed_in_patches(mesh: Mesh) -> Floats:
+    """Smooth a mesh of patches, which is far quicker, and even out the steps between them."""
+    from scipy.sparse import csr_array, eye_array
+    from scipy.sparse.csgraph import connected_components
+
+    def graph(edges: Ints) -> csr_array:
+        return csr_array((np.ones(len(edges)), tuple(edges.T)), (len(mesh), len(mesh)))
+
+    # A patch is connected, so that it never joins the two banks of a sulcus.
+    cubes = np.floor(mesh.points / _PATCH) @ [1e6, 1e3, 1]
+    inner = mesh.edges[np.equal(*cubes[mesh.edges.T])]
+    patch = connected_components(graph(inner), directed=False)[1]
+    centres = np.column_stack([np.bincount(patch, axis) for axis in mesh.points.T])
+    faces = patch[mesh.faces]
+    coarse = Mesh(
+        centres / np.bincount(patch)[:, None],
+        faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)],
+    )
+    # A patch in no triangle stays folded, so it counts for next to nothing.
+    weights = np.where(coarse.areas > 0, 1, 1e-9)[:, None]
+    summed = np.hstack([weights * coarse.blur(coarse.points, _INFLATING_FWHM), weights])[patch]
+    around = graph(np.vstack([mesh.edges, mesh.edges[:, ::-1]])) + eye_array(len(mesh))
+    for _ in range(30):
+        summed = around @ summed
+    return summed[:, :3] / summed[:, 3:]
 
 
 def _face_normals(points: Floats, faces: Ints) -> Floats:

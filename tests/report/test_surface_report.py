@@ -1,6 +1,7 @@
 """A surface's report: the pictures, and the page in headless Chromium."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,9 @@ from surface_support import (
     write_pairs,
 )
 
+from rtlib._files.meshes import FS_LR, template_mesh
 from rtlib._geometry.mesh import Mesh
+from rtlib._report import cortex
 from rtlib._report.contrast import contrast_report
 from rtlib._report.cortex import hemisphere_views
 from rtlib._report.sheet import cortical_rows, sheet_of
@@ -122,3 +125,14 @@ def test_without_a_mesh_the_tables_still_work(page):
     page.locator(".clusters:visible tbody tr").first.click()
     assert f"vertex {table('fdr')[0]['peak_vertex']}" in page.inner_text(".clusters:visible")
     assert "no clusters were formed" in page.text_content("#supplement").lower()
+
+
+def test_a_fine_mesh_is_drawn_as_it_would_be_without_the_patches(monkeypatch):
+    mesh = replace(template_mesh(FS_LR, "L"), template="")
+    whole = cortex.hemisphere_views(mesh, "L", 200, 140)["lateral"]
+    monkeypatch.setattr(cortex, "_MOST_VERTICES", 0)
+    patched = cortex.hemisphere_views(mesh, "L", 200, 140)["lateral"]
+    both = (whole.index >= 0) & (patched.index >= 0)
+    assert both.sum() > 0.95 * (whole.index >= 0).sum()
+    apart = mesh.points[whole.index[both]] - mesh.points[patched.index[both]]
+    assert 0 < np.quantile(np.linalg.norm(apart, axis=1), 0.95) < 5
