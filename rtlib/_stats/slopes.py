@@ -52,7 +52,7 @@ class LatticeSlopes:
         self._reach = max(offset for offset, _ in self._edges)
 
     def basins(self, order: Ints, positive: Bools) -> Basins:
-        n, cells, reach = len(order), self._cells[order], self._reach
+        n, cells, reach = len(order), self._cells.take(order), self._reach
 
         def at(box: np.ndarray, offset: int) -> np.ndarray:
             return box[reach + offset : self._size - reach + offset]
@@ -65,7 +65,9 @@ class LatticeSlopes:
         for offset in (way * offset for offset, _ in self._edges for way in (1, -1)):
             np.maximum(top, at(level, offset), out=top)
             np.minimum(bottom, at(level, offset), out=bottom)
-        basin = _peaks(n - np.where(at(sign, 0) > 0, top, -bottom)[cells - reach].astype(np.intp))
+        negative = at(sign, 0) < 0
+        np.negative(bottom, out=top, where=negative)
+        basin = _peaks(np.subtract(n, top.take(cells - reach), dtype=np.intp))
 
         peak = np.zeros(self._size, np.min_scalar_type(basin.max()))
         peak[cells] = basin
@@ -76,17 +78,19 @@ class LatticeSlopes:
                 # Its ends are joined already by way of any corner that is above one of them.
                 middle = at(level, corner)
                 rising, falling = middle > at(level, 0), middle > at(level, offset)
-                crossing &= (rising == falling) & (rising == (at(sign, 0) < 0))
+                crossing &= (rising == falling) & (rising == negative)
             starts.append(np.flatnonzero(crossing) + reach)
             stops.append(starts[-1] + offset)
         start, stop = np.concatenate(starts), np.concatenate(stops)
-        lower = n - np.minimum(np.abs(level[start]), np.abs(level[stop]))
-        return basin, peak[start], peak[stop], lower
+        lower = n - np.minimum(np.abs(level.take(start)), np.abs(level.take(stop)))
+        return basin, peak.take(start), peak.take(stop), lower
 
 
 def _peaks(higher: Ints) -> Ints:
     """From the rank of a higher neighbour of each rank, which for a peak is its own."""
-    is_peak = higher == np.arange(len(higher))
-    while not np.array_equal(further := higher[higher], higher):
+    peaks = np.flatnonzero(higher == np.arange(len(higher)))
+    while not np.array_equal(further := higher.take(higher), higher):
         higher = further
-    return (np.cumsum(is_peak) - 1)[higher]
+    numbers = np.empty_like(higher)
+    numbers[peaks] = np.arange(len(peaks))
+    return numbers.take(higher)

@@ -23,44 +23,43 @@ class Enhancer:
         self._neighbours, self._two_sided = neighbours, two_sided
 
     def __call__(self, t: Floats) -> Floats:
-        order, along, branch, integrals, bases = self._tree(t)
+        order, along, lengths, integrals, bases = self._tree(t)
         scores = np.zeros(len(t))
-        scores[order[along]] = integrals + bases[branch[along]]
+        scores[order[along]] = integrals + np.repeat(bases, lengths)
         return scores
 
     def maximum(self, t: Floats) -> float:
-        _, _, branch, integrals, bases = self._tree(t)
-        lengths = np.bincount(branch)
+        _, _, lengths, integrals, bases = self._tree(t)
         return float((integrals[np.cumsum(lengths) - lengths] + bases).max(initial=0))
 
     def _tree(self, t: Floats) -> tuple[Ints, Ints, Ints, Floats, Floats]:
-        """The elements by rank, the ranks by branch, and each rank's branch. Then the score of
+        """The elements by rank, the ranks by branch, and each branch's length. Then the score of
         each of those ranks, as a part of its own and a base that its branch shares."""
         order, heights = _by_height(np.abs(t) if self._two_sided else t)
         n, neighbours = len(order), self._neighbours
         if not n:
             return order, order, order, heights, heights
-        basin, one, other, lower = self._slopes.basins(order, t[order] > 0)
+        basin, one, other, lower = self._slopes.basins(order, (t > 0).take(order))
         ends, met = _meetings(int(basin.max()) + 1, n, one, other, lower)
         branch = _branches(basin, ends, met)
 
         # A branch that met no other ends at n, which stands for height 0.
         parents = np.append(branch, len(ends))[ends].tolist()
         extents = None if neighbours.extents is None else neighbours.extents[order]
-        totals = [*np.bincount(branch, extents).tolist(), 0.0]
+        lengths = np.bincount(branch)
+        totals = [*(lengths if extents is None else np.bincount(branch, extents)).tolist(), 0.0]
         for child in reversed(range(len(ends))):
             totals[parents[child]] += totals[child]
         gains = np.bincount(ends, totals[:-1], n + 1)[:-1] + (1 if extents is None else extents)
 
         along = np.argsort(branch.astype(np.min_scalar_type(len(ends))), kind="stable")
-        lengths = np.bincount(branch)
         lasts = np.cumsum(lengths) - 1
-        grown = np.cumsum(gains[along])
+        grown = np.cumsum(gains.take(along))
         extent = grown - np.repeat(np.append(0, grown[lasts[:-1]]), lengths)
         if neighbours.solid is not None:
             extent[neighbours.solid[order[along]]] **= VOLUME_TO_AREA
         cubes = np.append(heights * heights * heights / 3, 0)
-        above = cubes[along]
+        above = cubes.take(along)
         below = np.append(above[1:], 0)
         below[lasts] = cubes[ends]
         remaining = np.append(np.cumsum((np.sqrt(extent) * (above - below))[::-1])[::-1], 0)
@@ -71,7 +70,7 @@ class Enhancer:
         bases = [0.0] * (len(ends) + 1)
         for child, parent in enumerate(parents):
             bases[child] = bases[parent] + at_end[child] - after[child]
-        return order, along, branch, remaining[:-1], np.array(bases[:-1])
+        return order, along, lengths, remaining[:-1], np.array(bases[:-1])
 
 
 def _by_height(heights: Floats) -> tuple[Ints, Floats]:
@@ -80,10 +79,12 @@ def _by_height(heights: Floats) -> tuple[Ints, Floats]:
     Positive floats sort as their bits do, and sorting integers is far quicker than `argsort`.
     """
     single = heights.astype(np.float32)
-    positive = np.flatnonzero(single > 0)
-    keys = np.sort(single[positive].view(np.int32).astype(np.int64) << 32 | positive)[::-1]
-    order = keys & 0xFFFFFFFF
-    return order, single[order].astype(np.float64)
+    keys = np.where(single > 0, single, 0).view(np.int32).astype(np.int64)
+    keys <<= 32
+    keys |= np.arange(len(keys))
+    keys.sort()
+    keys = keys[np.searchsorted(keys, 1 << 32) :][::-1]
+    return keys & 0xFFFFFFFF, (keys >> 32).astype(np.int32).view(np.float32).astype(np.float64)
 
 
 def _meetings(count: int, n: int, one: Ints, other: Ints, lower: Ints) -> tuple[Ints, Ints]:
@@ -95,7 +96,8 @@ def _meetings(count: int, n: int, one: Ints, other: Ints, lower: Ints) -> tuple[
     bits = n.bit_length()
     keys = np.sort(pairs << bits | lower)
     # Of a pair's edges, only the highest can join them.
-    keys = keys[np.flatnonzero(np.diff(keys >> bits, prepend=-1))]
+    pairs = keys >> bits
+    keys = np.append(keys[:1], keys[1:][pairs[1:] != pairs[:-1]])
     keys = keys[np.argsort(keys & (1 << bits) - 1)]
     firsts, seconds = (peaks.tolist() for peaks in np.divmod(keys >> bits, count))
     roots, met, ends = list(range(count)), list(range(count)), [n] * count
@@ -117,8 +119,8 @@ def _branches(basin: Ints, ends: Ints, met: Ints) -> Ints:
     root, last = met, np.where(met == np.arange(len(met)), 0, ends)
     while (root[root] != root).any():
         root, last = root[root], np.maximum(last, last[root])
-    moving = np.flatnonzero(last[basin] > np.arange(len(basin)))
-    branch = root[basin]
+    moving = np.flatnonzero(last.take(basin) > np.arange(len(basin)))
+    branch = root.take(basin)
     branch[moving] = basin[moving]
     while len(moving := moving[ends[branch[moving]] <= moving]):
         branch[moving] = met[branch[moving]]
