@@ -125,7 +125,7 @@ def _our_permutations(pattern: str, statistic: Any) -> tuple[float, Any]:
     return _per_permutation(
         lambda count: rtlib.permutation_threshold(data, mask, statistic, permutations=count),
         20,
-        120 if statistic == "tfce" else 5000,
+        520 if statistic == "tfce" else 5000,
     )
 
 
