@@ -43,13 +43,15 @@ class LatticeSlopes:
         self._cells, self._size = np.flatnonzero(box), box.size
         strides = np.array([box.shape[1] * box.shape[2], box.shape[2], 1])
         axes = {6: 1, 18: 2, 26: 3}[neighbours.connectivity or 6]
-        # Each edge's offset, and those of the other corners of the square or cube that it crosses.
-        self._edges: list[tuple[int, list[int]]] = []
-        for step in product((-1, 0, 1), repeat=3):
-            if (offset := int(strides @ step)) > 0 and np.count_nonzero(step) <= axes:
-                corners = {int(strides @ part) for part in product(*({0, one} for one in step))}
-                self._edges.append((offset, sorted(corners - {0, offset})))
-        self._reach = max(offset for offset, _ in self._edges)
+        steps = {step for step in product((-1, 0, 1), repeat=3) if 0 < np.abs(step).sum() <= axes}
+        self._offsets = [int(strides @ step) for step in steps]
+        # Each edge's offset, and those of the voxels that touch both its ends.
+        self._edges = [
+            (offset, [int(strides @ to) for to in steps if tuple(np.subtract(to, step)) in steps])
+            for step, offset in zip(steps, self._offsets, strict=True)
+            if offset > 0
+        ]
+        self._reach = max(self._offsets)
 
     def basins(self, order: Ints, positive: Bools) -> Basins:
         n, cells, reach = len(order), self._cells.take(order), self._reach
@@ -62,7 +64,7 @@ class LatticeSlopes:
         sign[cells] = signs = 2 * positive.view(np.int8) - 1
         level[cells] = signs * np.arange(n, 0, -1, dtype=np.int32)
         top, bottom = at(level, 0).copy(), at(level, 0).copy()
-        for offset in (way * offset for offset, _ in self._edges for way in (1, -1)):
+        for offset in self._offsets:
             np.maximum(top, at(level, offset), out=top)
             np.minimum(bottom, at(level, offset), out=bottom)
         negative = at(sign, 0) < 0
@@ -71,14 +73,15 @@ class LatticeSlopes:
 
         peak = np.zeros(self._size, np.min_scalar_type(basin.max()))
         peak[cells] = basin
+        # Where the voxel at an offset is lower than this one, as seen from this one's sign.
+        falls = {to: (at(level, to) < at(level, 0)) != negative for to in self._offsets}
         starts, stops = [], []
-        for offset, corners in self._edges:
+        for offset, shared in self._edges:
             crossing = (at(peak, 0) != at(peak, offset)) & (at(sign, 0) == at(sign, offset))
-            for corner in corners:
-                # Its ends are joined already by way of any corner that is above one of them.
-                middle = at(level, corner)
-                rising, falling = middle > at(level, 0), middle > at(level, offset)
-                crossing &= (rising == falling) & (rising == negative)
+            crossing = crossing[:-offset]
+            for to in shared:
+                # Its ends are joined already by way of any voxel that is above both.
+                crossing &= falls[to][:-offset] | falls[to - offset][offset:]
             starts.append(np.flatnonzero(crossing) + reach)
             stops.append(starts[-1] + offset)
         start, stop = np.concatenate(starts), np.concatenate(stops)
