@@ -27,6 +27,12 @@ def checked_mask(mask: ArrayLike, n_voxels: int) -> Bools:
     return array.astype(bool)
 
 
+def lattice_steps(connectivity: int) -> list[tuple[int, ...]]:
+    """From a voxel to each of its neighbours."""
+    steps = product((-1, 0, 1), repeat=3)
+    return [step for step in steps if 0 < np.count_nonzero(step) <= _AXES_CROSSED[connectivity]]
+
+
 @dataclass(frozen=True, eq=False)
 class Neighbours:
     """An undirected graph over n elements.
@@ -54,9 +60,7 @@ class Neighbours:
         numbers = np.full(padded.size, len(cells), dtype=np.int32)
         numbers[cells] = np.arange(len(cells))
         strides = np.array([padded.shape[1] * padded.shape[2], padded.shape[2], 1])
-        steps = np.array(list(product((-1, 0, 1), repeat=3)))
-        crossed = np.abs(steps).sum(axis=1)
-        offsets = steps[(crossed > 0) & (crossed <= _AXES_CROSSED[connectivity])] @ strides
+        offsets = np.array(lattice_steps(connectivity)) @ strides
         return cls(numbers[cells[:, None] + offsets], None, mask, connectivity)
 
     @classmethod

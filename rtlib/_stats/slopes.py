@@ -5,11 +5,9 @@ which of them are positive. It gives each rank's peak, with the peaks numbered f
 Then, for edges that join two slopes of one sign: the two peaks, and the rank of the lower end.
 """
 
-from itertools import product
-
 import numpy as np
 
-from rtlib._stats.neighbours import Neighbours
+from rtlib._stats.neighbours import Neighbours, lattice_steps
 from rtlib._stats.result import Bools, Ints
 
 Basins = tuple[Ints, Ints, Ints, Ints]
@@ -42,8 +40,7 @@ class LatticeSlopes:
         box = np.pad(mask[tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(mask))], 1)
         self._cells, self._size = np.flatnonzero(box), box.size
         strides = np.array([box.shape[1] * box.shape[2], box.shape[2], 1])
-        axes = {6: 1, 18: 2, 26: 3}[neighbours.connectivity or 6]
-        steps = {step for step in product((-1, 0, 1), repeat=3) if 0 < np.abs(step).sum() <= axes}
+        steps = lattice_steps(neighbours.connectivity or 6)
         self._offsets = [int(strides @ step) for step in steps]
         # Each edge's offset, and those of the voxels that touch both its ends.
         self._edges = [
