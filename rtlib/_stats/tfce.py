@@ -96,8 +96,7 @@ def _meetings(count: int, n: int, one: Ints, other: Ints, lower: Ints) -> tuple[
     bits = n.bit_length()
     keys = np.sort(pairs << bits | lower)
     # Of a pair's edges, only the highest can join them.
-    pairs = keys >> bits
-    keys = np.append(keys[:1], keys[1:][pairs[1:] != pairs[:-1]])
+    keys = keys[np.flatnonzero(np.diff(keys >> bits, prepend=-1))]
     keys = keys[np.argsort(keys & (1 << bits) - 1)]
     firsts, seconds = (peaks.tolist() for peaks in np.divmod(keys >> bits, count))
     roots, met, ends = list(range(count)), list(range(count)), [n] * count
