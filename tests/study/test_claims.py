@@ -52,7 +52,7 @@ def test_skew_is_measured_and_voids_what_it_breaks(strength, voided):
     ],
 )
 def test_skew_cancels_only_between_shuffled_or_balanced_groups(variance, size, scale, voided):
-    data = skewed(0.5)
+    data = skewed(0.6)
     data[:size] *= scale
     write_cohort(data)
     table = write_participants(group=list("a" * size + "b" * (20 - size)))
