@@ -14,9 +14,7 @@ from rtlib._api.entry import config_entry
 from rtlib._errors import InputError
 from rtlib._files.formats import InMemory
 from rtlib._files.memory import save_source
-from rtlib._files.records import load_record, save_record
 from rtlib._files.storage import read_json, require_writable, write_json
-from rtlib._results.digest import Digest
 from rtlib._results.names import ContrastFolder
 from rtlib._settings.config import resolve
 from rtlib._settings.records import Contrast
@@ -37,6 +35,7 @@ class Run:
     def save(self, root: str) -> str:
         """Returns the report's path. The folder's index covers all that were saved there so."""
         from rtlib._results.analysis import save_analysis
+        from rtlib._results.reading import ResultsFolder
         from rtlib._results.summary import save_summary
 
         require_writable(root)
@@ -47,7 +46,9 @@ class Run:
                 f"{root} holds the results of another analysis. Choose another folder."
             )
         write_json(register, read_json(register) if os.path.exists(register) else {})
-        save_record(folder.path("digest"), save_analysis(root, self.contrast, self.analysis))
+        others = read_json(register).keys() - {folder.label}
+        digests = {label: ResultsFolder(root).digest(label) for label in others}
+        digests[folder.label] = save_analysis(root, self.contrast, self.analysis)
         # The provenance must name files that last, so that the analysis can be repeated.
         entry, *parts = (
             _with_files(entry, os.path.abspath(f"{folder.path('localizer')}/inputs-{number}"))
@@ -58,8 +59,8 @@ class Run:
 
         by_name = {part["name"]: part for _, *parts in saved.values() for part in parts}
         by_name |= {entry["name"]: entry for entry, *_ in saved.values()}
-        digests = [load_record(Digest, ContrastFolder(root, one).path("digest")) for one in saved]
-        save_summary(root, resolve({"contrasts": list(by_name.values())}).resolved, digests)
+        config = resolve({"contrasts": list(by_name.values())}).resolved
+        save_summary(root, config, [digests[label] for label in saved])
         return folder.path("report")
 
 

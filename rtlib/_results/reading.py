@@ -16,6 +16,9 @@ from rtlib._files.images import open_image
 from rtlib._files.map_file import MapFile
 from rtlib._files.storage import FORMAT_VERSION, read_json, require_content
 from rtlib._geometry.base import Domain, ImageFormat
+from rtlib._methods import METHODS
+from rtlib._report.overview import Answer, MethodSummary, Overview
+from rtlib._results.digest import Digest
 from rtlib._results.names import ContrastFolder, output_path
 from rtlib._results.outputs import Map, Table
 from rtlib._results.record import ROWS, Record, Scenery
@@ -77,6 +80,37 @@ class ResultsFolder:
             tables = ("clusters", "peaks", "cores", "regions")
             contents |= stored.contents(_MAPS_OF_A_METHOD, tables, method)
         return Record(about, stored.domain, contents, self._scenery(folder, about["name"]))
+
+    def digest(self, label: str) -> Digest:
+        """A contrast's entry in the index. The `work` folder may be another release's."""
+        record = self.record(label)
+        methods = tuple(
+            MethodSummary(
+                **{"min_active": 0} | row,
+                title=method.title,
+                reason=record.sidecar(method.name)["reason"],
+                n_supported=None,
+                dice_with_planted=None,
+                forms_clusters=method.forms_clusters,
+            )
+            for row in record.rows("thresholds")
+            for method in [METHODS[row["method"]]]
+        )
+        stored = record.about.get("overview", {})
+        earlier = {"verdict": "From an earlier release", "text": "Its report has the findings."}
+        overview = Overview(
+            name=record.name,
+            simulated=record.sidecar(record.lead)["simulated"],
+            facts=tuple(stored.get("facts", ())),
+            finding=Answer(**stored.get("finding", earlier)),
+            guarantee=stored.get("guarantee", ""),
+            agreement=Answer("", ""),
+            doubts=tuple(stored.get("doubts", ())),
+            methods=methods,
+            thumbnail="",
+            nouns=record.domain.geometry.nouns,
+        )
+        return Digest(label, overview, record.about, made_with="")
 
     def _scenery(self, folder: ContrastFolder, name: str) -> Scenery:
         entries = self._config.get("contrasts", [])
