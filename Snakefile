@@ -2,8 +2,8 @@ import os
 
 from snakemake.exceptions import WorkflowError
 
-from rtlib._cli.config_file import why_unreadable
-from rtlib._files.yaml_text import read_config
+from rtlib._workflow.config_file import why_unreadable
+from rtlib._config.yaml_text import read_config
 
 # With --directory, a working directory that has no config of its own runs the example.
 shipped = os.path.join(workflow.basedir, "config.yaml")

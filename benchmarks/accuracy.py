@@ -25,7 +25,7 @@ from benchmarks.trials import (
 )
 from rtlib import ClusterThreshold, Design, Threshold, _defaults
 from rtlib._methods import METHODS
-from rtlib._methods.base import Evidence
+from rtlib._methods.method import Evidence
 from rtlib._stats.discoveries import ari_bound
 from rtlib._stats.effect_sizes import effect_sizes
 from rtlib._stats.result import Bools, Floats, Ints

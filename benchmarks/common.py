@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.maps import group_maps
-from rtlib._settings.records import StudySettings
+from rtlib._config.settings import StudySettings
 from rtlib._stats.result import Bools, Floats
 from rtlib._study.check import check_study
-from rtlib._study.records import Study
+from rtlib._study.study import Study
 
 ROOT = Path(__file__).resolve().parents[1]
 _ROUNDS = 3

@@ -15,9 +15,9 @@ from benchmarks.common import fresh_processes, print_table
 from benchmarks.null_cohorts import CASES, GRID, STRAINED
 from rtlib import ClusterThreshold, _defaults
 from rtlib._analysis.assumptions import skewness, strains
+from rtlib._config.resolve import configured_method
 from rtlib._methods import METHODS
-from rtlib._methods.base import Evidence
-from rtlib._settings.config import configured_method
+from rtlib._methods.method import Evidence
 from rtlib._stats.discoveries import ari_bound
 from rtlib._stats.model import GroupModel
 from rtlib._stats.neighbours import Neighbours

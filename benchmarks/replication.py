@@ -23,7 +23,7 @@ from benchmarks.trials import (
     trial_parser,
 )
 from rtlib import Design, InputError, _defaults, group_fit
-from rtlib._methods.base import Evidence
+from rtlib._methods.method import Evidence
 from rtlib._stats.effect_sizes import Posterior
 from rtlib._stats.regions import REGION_P
 from rtlib._stats.result import Bools, Floats

@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 
 from benchmarks import library, surfaces, workflow
 from benchmarks.common import in_fresh_process
-from rtlib._study.simulate import simulate_cohort
-from rtlib._study.sources import made_file
+from rtlib._study.inputs.simulate import simulate_cohort
+from rtlib._study.inputs.sources import made_file
 
 SECTIONS = {
     "rt": library.random_threshold,

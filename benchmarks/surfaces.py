@@ -27,20 +27,20 @@ from benchmarks.trials import method_results, rate
 from benchmarks.workflow import brain_sized_volume, workflow_cost
 from rtlib import Design
 from rtlib._analysis.contrast import analyse_contrast
-from rtlib._files.images import write_contents
-from rtlib._files.meshes import FS_LR, FSAVERAGE5, template_mesh
-from rtlib._geometry.base import CIFTI, GIFTI, Domain
+from rtlib._config.resolve import resolve
+from rtlib._geometry.domain import CIFTI, GIFTI, Domain
 from rtlib._geometry.grid import Grid, as_grid
 from rtlib._geometry.mesh import Mesh
 from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Structure
 from rtlib._geometry.surface import Surface
-from rtlib._methods.base import Evidence
+from rtlib._io.images import write_contents
+from rtlib._io.meshes import FS_LR, FSAVERAGE5, template_mesh
+from rtlib._methods.method import Evidence
 from rtlib._results.analysis import save_analysis
-from rtlib._settings.config import resolve
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats
-from rtlib._study.atlas import aal
 from rtlib._study.contrasts import listed_contrasts
+from rtlib._study.space.atlas import aal
 from rtlib._workflow.checks import checked_study
 
 _METHODS = ("permVoxel", "permCluster", "permTfce", "rtCluster", "rtCalibrated")

@@ -10,16 +10,16 @@ from benchmarks.common import cohort_study, read_cohort
 from rtlib import Design, Threshold, _defaults
 from rtlib._analysis.audit import exact_interval
 from rtlib._analysis.maps import group_maps
+from rtlib._config.resolve import configured_method
 from rtlib._methods import METHODS
-from rtlib._methods.base import Evidence
-from rtlib._settings.config import configured_method
+from rtlib._methods.method import Evidence
 from rtlib._stats.design import Partition
 from rtlib._stats.model import GroupModel
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.regions import region_test
 from rtlib._stats.result import Bools, Floats, Ints
 from rtlib._stats.rft import Smoothness, field_in, residual_fwhm
-from rtlib._study.atlas import load_atlas
+from rtlib._study.space.atlas import load_atlas
 
 REGION_TEST = "region test"
 _TOP_PEAKS = 10

@@ -22,10 +22,10 @@ from benchmarks.common import (
     print_table,
 )
 from rtlib._analysis.maps import group_maps
-from rtlib._files.bundled import project_file
-from rtlib._files.images import write_contents
-from rtlib._geometry.base import Domain
+from rtlib._geometry.domain import Domain
 from rtlib._geometry.grid import Grid
+from rtlib._io.bundled import project_file
+from rtlib._io.images import write_contents
 
 
 def workflow_cost(contrasts: list[dict[str, Any]] | None, *flags: str) -> Cost:

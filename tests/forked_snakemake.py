@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 from snakemake.cli import get_argument_parser, main
 
-from rtlib._settings.config import resolve
+from rtlib._config.resolve import resolve
 from rtlib._workflow import plan  # noqa: F401
 
 # These load the plugins and the schema.

@@ -10,8 +10,8 @@ from support import AFFINE, save, write_afni
 from support import SHAPE as AFNI_SHAPE
 
 from rtlib._cli import main
-from rtlib._files.yaml_text import read_config
-from rtlib._settings.config import resolve
+from rtlib._config.resolve import resolve
+from rtlib._config.yaml_text import read_config
 from rtlib._study.check import check_study
 from rtlib._study.contrasts import listed_contrasts
 

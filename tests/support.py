@@ -18,10 +18,10 @@ from scipy import ndimage, stats
 from rtlib import InputError
 from rtlib._analysis.maps import group_maps
 from rtlib._analysis.thresholds import find_results
+from rtlib._config.applicable import for_statistic
+from rtlib._config.resolve import configured_method, resolve
 from rtlib._results.contrast import save_corrected_p, save_findings, save_maps
 from rtlib._results.names import ContrastFolder
-from rtlib._settings.applicable import for_statistic
-from rtlib._settings.config import configured_method, resolve
 from rtlib._study.contrasts import listed_contrasts
 from rtlib._workflow.checks import checked_study
 

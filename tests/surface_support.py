@@ -10,9 +10,9 @@ from scipy.spatial import ConvexHull
 from support import AFFINE, SHAPE, read_tsv
 
 from rtlib._analysis.contrast import analyse_contrast
+from rtlib._config.resolve import resolve
 from rtlib._results.contrast import save_corrected_p, save_findings, save_maps
 from rtlib._results.names import ContrastFolder
-from rtlib._settings.config import resolve
 from rtlib._study.contrasts import listed_contrasts
 from rtlib._workflow.checks import checked_study
 

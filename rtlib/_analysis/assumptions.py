@@ -9,7 +9,7 @@ from rtlib._stats.design import Partition, flips_signs, level_doubt
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats
 from rtlib._stats.variance_ratio import variance_ratio
-from rtlib._study.named_design import NamedDesign
+from rtlib._study.design.named_design import NamedDesign
 
 # Real contrasts lie within 0.3. In simulations rtCluster alone held its level up to the second.
 _SKEWED, _SKEWED_FOR_CLUSTERS = 0.5, 0.7

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtlib import _defaults
-from rtlib._methods.base import Evidence, Method
-from rtlib._settings.records import AuditSettings
+from rtlib._config.settings import AuditSettings
+from rtlib._methods.method import Evidence, Method
 from rtlib._stats.relabel import in_parallel
 from rtlib._stats.result import Floats, Threshold
 

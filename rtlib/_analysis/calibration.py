@@ -4,7 +4,7 @@ from rtlib import _defaults
 from rtlib._analysis.maps import GroupMaps, conjoined
 from rtlib._stats.design import needs_calibration
 from rtlib._stats.result import Floats
-from rtlib._study.records import Study
+from rtlib._study.study import Study
 
 
 def is_calibrated(study: Study) -> bool:

@@ -7,12 +7,12 @@ import numpy as np
 
 from rtlib._analysis.effect_sizes import MapSizes, SizeColumns
 from rtlib._analysis.support import Support, smallest_core_p
-from rtlib._geometry.base import Domain
+from rtlib._config.settings import ClusterSettings
+from rtlib._geometry.domain import Domain
 from rtlib._geometry.grid import Grid
-from rtlib._settings.records import ClusterSettings
 from rtlib._stats.result import SIGN_NAMES, Bools, Floats, Ints
-from rtlib._study.labels import Labels
-from rtlib._study.records import Study
+from rtlib._study.space.labels import Labels
+from rtlib._study.study import Study
 
 SUBPEAK_MM = 8.0
 _PEAKS_PER_CLUSTER = 4

@@ -8,14 +8,14 @@ import numpy as np
 from rtlib._analysis.content import background, is_graded, mask_inside
 from rtlib._analysis.map_kinds import Values
 from rtlib._errors import InputError
-from rtlib._files import bundled
-from rtlib._files.formats import split_selector, user_path
-from rtlib._files.images import open_image, read_volume
-from rtlib._files.map_file import MapFile
-from rtlib._files.spool import compact
-from rtlib._geometry.base import Geometry
+from rtlib._geometry.domain import Geometry
+from rtlib._io import bundled
+from rtlib._io.formats import split_selector, user_path
+from rtlib._io.images import open_image, read_volume
+from rtlib._io.map_file import MapFile
+from rtlib._io.spool import compact
 from rtlib._stats.result import Bools, Floats
-from rtlib._study.records import Input, Study, Subject
+from rtlib._study.study import Input, Study, Subject
 
 # The share of the template's peak intensity at which nilearn draws the brain's edge.
 _MNI_EDGE = 0.2

@@ -6,8 +6,8 @@ from rtlib._analysis.audit import Audit, audit
 from rtlib._analysis.findings import Findings
 from rtlib._analysis.maps import GroupMaps, group_maps
 from rtlib._analysis.thresholds import find_results
-from rtlib._settings.records import Contrast
-from rtlib._study.records import Study
+from rtlib._config.settings import Contrast
+from rtlib._study.study import Study
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtlib._analysis.clusters import Clusters
-from rtlib._methods.base import Evidence, Method
+from rtlib._methods.method import Evidence, Method
 from rtlib._stats.result import Floats, Ints
 
 

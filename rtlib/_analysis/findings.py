@@ -11,8 +11,8 @@ from rtlib._analysis.effect_sizes import MapSizes
 from rtlib._analysis.regions import Regions
 from rtlib._analysis.rois import Rois
 from rtlib._analysis.values import ClusterValues
-from rtlib._methods.base import Method
-from rtlib._settings.records import ClusterSettings
+from rtlib._config.settings import ClusterSettings
+from rtlib._methods.method import Method
 from rtlib._stats.result import Bools, Threshold
 
 if TYPE_CHECKING:

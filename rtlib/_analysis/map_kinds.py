@@ -6,11 +6,11 @@ import numpy as np
 
 from rtlib._analysis.content import ENOUGH, SAMPLE
 from rtlib._errors import InputError
-from rtlib._files.formats import split_selector
+from rtlib._io.formats import split_selector
 from rtlib._stats.model import GroupFit
 from rtlib._stats.result import Floats
 from rtlib._study.check_log import CheckLog
-from rtlib._study.records import Study
+from rtlib._study.study import Study
 
 _OVERRIDE = "unusual_maps"
 # The largest gap between a p map's distribution and the uniform one.

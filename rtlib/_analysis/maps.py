@@ -15,15 +15,15 @@ from rtlib._analysis.quality import SubjectQuality, rate_subjects
 from rtlib._analysis.smoothness import find_smoothness
 from rtlib._analysis.stored_cohort import StoredCohort
 from rtlib._errors import InputError, listing
-from rtlib._geometry.base import Domain
-from rtlib._methods.base import Evidence
+from rtlib._geometry.domain import Domain
+from rtlib._methods.method import Evidence
 from rtlib._stats.conjunction import minimum_statistic
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.result import Bools, Floats
 from rtlib._stats.zscore import f_to_z, t_to_z
 from rtlib._study.check_log import CheckLog
-from rtlib._study.records import Study
-from rtlib._study.rois import rois_in_mask
+from rtlib._study.space.rois import rois_in_mask
+from rtlib._study.study import Study
 
 # A smaller F is rounding error, and 0 has no finite z.
 _SMALLEST_F = 1e-16

@@ -10,9 +10,9 @@ import numpy as np
 
 from rtlib._analysis.cohort import SubjectMap
 from rtlib._errors import InputError, listing
-from rtlib._geometry.base import Domain
+from rtlib._geometry.domain import Domain
 from rtlib._stats.result import Bools
-from rtlib._study.records import Study
+from rtlib._study.study import Study
 
 _MANY_ZEROS = 0.05
 # Generous MNI masks hold a little over 2.

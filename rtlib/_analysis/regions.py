@@ -7,9 +7,9 @@ import numpy as np
 from rtlib._analysis.clusters import highest_peak, peak_columns
 from rtlib._analysis.effect_sizes import MapSizes, SizeColumns
 from rtlib._analysis.support import Support
-from rtlib._geometry.base import Domain
+from rtlib._geometry.domain import Domain
 from rtlib._stats.result import SIGN_NAMES, Floats, Ints
-from rtlib._study.labels import Labels
+from rtlib._study.space.labels import Labels
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,12 +11,12 @@ from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.effect_sizes import effective_n, has_d, level_rows, level_text
 from rtlib._analysis.maps import GroupMaps
 from rtlib._analysis.values import mean_of_known, means_in
-from rtlib._settings.records import RoiSettings
+from rtlib._config.settings import RoiSettings
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.result import Floats, toward_tail
-from rtlib._study.records import Study
-from rtlib._study.rois import rois_in_mask
+from rtlib._study.space.rois import rois_in_mask
+from rtlib._study.study import Study
 
 
 @dataclass(frozen=True, kw_only=True)

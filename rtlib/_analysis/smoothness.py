@@ -7,15 +7,15 @@ import numpy as np
 from nibabel import orientations
 
 from rtlib._errors import InputError
-from rtlib._files.smoothness import FeatSmoothness, read_smoothness, smoothness_file
-from rtlib._geometry.base import Domain
+from rtlib._geometry.domain import Domain
 from rtlib._geometry.grid import Grid
+from rtlib._io.stored_smoothness import FeatSmoothness, read_smoothness, smoothness_file
 from rtlib._methods.rft import Fwhm
 from rtlib._stats.design import Partition
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats, Ints
 from rtlib._stats.rft import ROUGHNESS, RandomField, Smoothness, field_in, residual_fwhm
-from rtlib._study.records import Study
+from rtlib._study.study import Study
 
 # With fewer, a t field in three dimensions has infinite peaks.
 _LEAST_DF = 4

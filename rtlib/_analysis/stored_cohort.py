@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from rtlib._analysis.cohort import SubjectMap
-from rtlib._files.spool import Spool
+from rtlib._io.spool import Spool
 from rtlib._stats.result import Bools, Floats
 
 _BLOCK_VALUES = 2_000_000

@@ -19,16 +19,16 @@ from rtlib._analysis.regions import find_regions
 from rtlib._analysis.rois import roi_results
 from rtlib._analysis.support import Support
 from rtlib._analysis.values import cluster_values
-from rtlib._files.images import read_volume
-from rtlib._files.storage import plain
-from rtlib._methods.base import Evidence, Method
+from rtlib._config.settings import ClusterSettings, RoiSettings, UserAtlas
+from rtlib._io.images import read_volume
+from rtlib._io.storage import plain
 from rtlib._methods.cluster import ClusterRt
-from rtlib._settings.records import ClusterSettings, RoiSettings, UserAtlas
+from rtlib._methods.method import Evidence, Method
 from rtlib._stats.result import Bools, Floats, Threshold, separating_cutoffs
 from rtlib._stats.risk import dice
-from rtlib._study.atlas import load_atlas
-from rtlib._study.labels import Labels
-from rtlib._study.sources import truth_file
+from rtlib._study.inputs.sources import truth_file
+from rtlib._study.space.atlas import load_atlas
+from rtlib._study.space.labels import Labels
 
 if TYPE_CHECKING:
     from rtlib._stats.rt.curves import Curves

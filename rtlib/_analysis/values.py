@@ -8,7 +8,7 @@ import numpy as np
 from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.maps import GroupMaps
 from rtlib._stats.result import Floats, Ints
-from rtlib._study.records import Study
+from rtlib._study.study import Study
 
 _MOST_CLUSTERS = 20
 

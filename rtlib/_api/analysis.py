@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from rtlib._analysis.contrast import ContrastAnalysis
-    from rtlib._manuscript.figure import JournalFigure
+    from rtlib._config.settings import Contrast
+    from rtlib._plotting.journal_figure import JournalFigure
     from rtlib._results.record import Record
-    from rtlib._settings.records import Contrast
 
 # An empty table, or a column with nothing in it, would otherwise hold objects.
 _NUMERIC: dict[Any, Any] = {int: int, float: float, float | None: float, int | None: "Int64"}
@@ -141,7 +141,7 @@ class MethodAnalysis(_Outputs):
         matplotlib.figure.Figure
             With a `caption`. Its `savefig` keeps text as text.
         """
-        from rtlib._manuscript.figure import journal_figure
+        from rtlib._plotting.journal_figure import journal_figure
 
         paths = [os.fspath(path) if path else None for path in (background, mesh)]
         return journal_figure(self._record, self._method, slices, width, *paths)
@@ -157,7 +157,7 @@ class MethodAnalysis(_Outputs):
         """
         import pandas as pd
 
-        from rtlib._manuscript.table import journal_table
+        from rtlib._reporting.journal_table import journal_table
 
         table = journal_table(self._record, self._method, rows)
         frame = pd.DataFrame({column.title: column.values() for column in table.columns})
@@ -165,8 +165,8 @@ class MethodAnalysis(_Outputs):
         return frame
 
     def __repr__(self) -> str:
-        from rtlib._manuscript.markup import as_text
-        from rtlib._manuscript.table import journal_table
+        from rtlib._reporting.journal_table import journal_table
+        from rtlib._reporting.markup import as_text
 
         sidecar = self._record.sidecar(self._method)
         selected = sidecar["n_positive"] + sidecar["n_negative"]

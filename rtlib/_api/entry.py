@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from rtlib._errors import InputError, listing, suggest
-from rtlib._files.memory import as_source, is_image, mesh_sources
-from rtlib._files.tables import column_key
-from rtlib._study.ids import ID_COLUMNS, label_in_path
+from rtlib._io.memory import as_source, is_image, mesh_sources
+from rtlib._io.tables import column_key
+from rtlib._study.inputs.ids import ID_COLUMNS, label_in_path
 
 _Entry = dict[str, Any]
 _PER_SUBJECT = ["maps", "minus", "variances", "masks"]

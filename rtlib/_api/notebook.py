@@ -3,8 +3,8 @@
 from html import escape
 from typing import Any
 
-from rtlib._manuscript.markup import as_text, html_fragment
-from rtlib._manuscript.table import journal_table
+from rtlib._reporting.journal_table import journal_table
+from rtlib._reporting.markup import as_text, html_fragment
 from rtlib._results.record import Record
 
 

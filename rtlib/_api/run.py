@@ -11,15 +11,15 @@ from threadpoolctl import threadpool_limits
 from rtlib._analysis.contrast import ContrastAnalysis, analyse_contrast
 from rtlib._api.analysis import Analysis, finished_run
 from rtlib._api.entry import config_entry
+from rtlib._config.resolve import resolve
+from rtlib._config.settings import Contrast
 from rtlib._errors import InputError
-from rtlib._files.formats import InMemory
-from rtlib._files.memory import save_source
-from rtlib._files.storage import read_json, require_writable, write_json
+from rtlib._io.formats import InMemory
+from rtlib._io.memory import save_source
+from rtlib._io.storage import read_json, require_writable, write_json
 from rtlib._results.names import ContrastFolder
-from rtlib._settings.config import resolve
-from rtlib._settings.records import Contrast
 from rtlib._study.contrasts import listed_contrasts
-from rtlib._study.ids import ID_COLUMNS
+from rtlib._study.inputs.ids import ID_COLUMNS
 from rtlib._workflow.checks import checked_study
 
 

@@ -3,13 +3,13 @@
 import argparse
 import os
 
-from rtlib._cli.config_file import merged_config
+from rtlib._config.yaml_text import read_config
 from rtlib._errors import InputError
-from rtlib._files.yaml_text import read_config
+from rtlib._workflow.config_file import merged_config
 
 
 def check_config(arguments: argparse.Namespace) -> int:
-    from rtlib._settings.config import resolve
+    from rtlib._config.resolve import resolve
     from rtlib._study.contrasts import listed_contrasts
     from rtlib._workflow.checks import check_contrasts
     from rtlib._workflow.logs import printable

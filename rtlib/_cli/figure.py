@@ -5,8 +5,8 @@ import io
 import os
 import sys
 
-from rtlib._cli.console.screen import write
 from rtlib._cli.saved_result import add_result_arguments, chosen_result, output_format
+from rtlib._workflow.console.screen import write
 
 _FORMATS = ("pdf", "svg", "png", "tif", "tiff")
 
@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def write_figure(arguments: argparse.Namespace) -> int:
     extension = output_format(arguments.output, _FORMATS)
     record, method = chosen_result(arguments)
-    from rtlib._files.storage import write_bytes
-    from rtlib._manuscript.figure import journal_figure
+    from rtlib._io.storage import write_bytes
+    from rtlib._plotting.journal_figure import journal_figure
 
     slices: dict[str, list[float]] = {}
     for axis, positions in arguments.slices or ():

@@ -11,22 +11,22 @@ from typing import TYPE_CHECKING, Any
 
 import yaml
 
-from rtlib._cli.config_file import CONFIG
-from rtlib._cli.console.screen import write
 from rtlib._errors import InputError
-from rtlib._files.bundled import project_file
-from rtlib._files.storage import require_writable, write_bytes
+from rtlib._io.bundled import project_file
+from rtlib._io.storage import require_writable, write_bytes
+from rtlib._workflow.config_file import CONFIG
+from rtlib._workflow.console.screen import write
 from rtlib._workflow.logs import printable
 
 if TYPE_CHECKING:
-    from rtlib._study.recognise.records import Offer
+    from rtlib._init.drafts import Offer
 
 _REFUSALS_SHOWN = 3
 
 
 def init_study(arguments: argparse.Namespace) -> int:
-    from rtlib._cli.init_trial import try_offers, write_groups
-    from rtlib._study.recognise import recognise
+    from rtlib._init import recognise
+    from rtlib._init.trial import try_offers, write_groups
 
     directory = os.path.abspath(arguments.directory)
     target = os.path.join(arguments.directory, CONFIG)

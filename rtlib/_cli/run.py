@@ -5,12 +5,12 @@ import os
 import runpy
 import sys
 
-from rtlib._cli.config_file import CONFIG
-from rtlib._cli.console import screen
+from rtlib._config.yaml_text import read_config
 from rtlib._errors import InputError
-from rtlib._files.bundled import project_file
-from rtlib._files.storage import require_writable
-from rtlib._files.yaml_text import read_config
+from rtlib._io.bundled import project_file
+from rtlib._io.storage import require_writable
+from rtlib._workflow.config_file import CONFIG
+from rtlib._workflow.console import screen
 
 
 def run_workflow(flags: list[str]) -> int:

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from rtlib._cli.console.screen import write
 from rtlib._errors import InputError, listing
+from rtlib._workflow.console.screen import write
 
 if TYPE_CHECKING:
     from rtlib._results.record import Record

@@ -3,8 +3,8 @@
 import argparse
 import sys
 
-from rtlib._cli.console.screen import write
 from rtlib._cli.saved_result import add_result_arguments, chosen_result, output_format
+from rtlib._workflow.console.screen import write
 
 _FORMATS = ("tex", "md", "html", "tsv")
 
@@ -22,10 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def write_table(arguments: argparse.Namespace) -> int:
     extension = output_format(arguments.output, _FORMATS)
     record, method = chosen_result(arguments)
-    from rtlib._files.storage import write_bytes
-    from rtlib._manuscript.latex import as_latex
-    from rtlib._manuscript.markup import as_html, as_markdown, as_text, as_tsv
-    from rtlib._manuscript.table import journal_table
+    from rtlib._io.storage import write_bytes
+    from rtlib._reporting.journal_table import journal_table
+    from rtlib._reporting.latex import as_latex
+    from rtlib._reporting.markup import as_html, as_markdown, as_text, as_tsv
 
     table = journal_table(record, method, arguments.rows)
     writers = {"tex": as_latex, "md": as_markdown, "html": as_html, "tsv": as_tsv}

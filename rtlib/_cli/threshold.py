@@ -7,10 +7,10 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from rtlib._cli.console.screen import write
 from rtlib._errors import InputError
-from rtlib._files.formats import HEMI, hemisphere_files, split_selector
-from rtlib._files.storage import require_writable, write_json
+from rtlib._io.formats import HEMI, hemisphere_files, split_selector
+from rtlib._io.storage import require_writable, write_json
+from rtlib._workflow.console.screen import write
 
 _EXTENSIONS = re.compile(
     r"(\.(nii|hdr|img|head|brik|gz|mg[hz]|[dp]scalar\.nii|((func|shape)\.)?gii))*(\[.*\])?$",
@@ -26,12 +26,12 @@ _HEMI_WORD = re.compile(r"^(hemi-)?\{hemi\}[._-]?|[._-]?(hemi-)?\{hemi\}")
 
 def threshold_map(arguments: argparse.Namespace) -> int:
     from rtlib._analysis.contrast import analyse_contrast
-    from rtlib._cli.console.summary import summary
+    from rtlib._config.resolve import resolve
     from rtlib._results.analysis import save_analysis
     from rtlib._results.summary import save_summary
-    from rtlib._settings.config import resolve
     from rtlib._study.contrasts import listed_contrasts
     from rtlib._workflow.checks import checked_study
+    from rtlib._workflow.console.summary import summary
 
     name = _HEMI_WORD.sub("", _EXTENSIONS.sub("", os.path.basename(arguments.statmap))) or "map"
     output = arguments.output or f"{name}_thresholded"
@@ -80,11 +80,11 @@ def _entry(name: str, arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _mesh(given: str, statmap: str) -> str | dict[str, str]:
     """`--mesh` as the config has it. One file is of the hemisphere that the map holds."""
-    from rtlib._files.images import open_image
-    from rtlib._files.meshes import TEMPLATES
-    from rtlib._files.sides import side_in_name
     from rtlib._geometry.structure import SIDE_NAMES
     from rtlib._geometry.surface import Surface
+    from rtlib._io.images import open_image
+    from rtlib._io.meshes import TEMPLATES
+    from rtlib._io.sides import side_in_name
 
     geometry, path = open_image(split_selector(statmap)[0]).geometry, os.path.abspath(given)
     if not isinstance(geometry, Surface):

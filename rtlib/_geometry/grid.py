@@ -10,7 +10,7 @@ from nibabel import orientations
 from nibabel.affines import apply_affine, voxel_sizes
 
 from rtlib._errors import InputError
-from rtlib._geometry.base import Geometry
+from rtlib._geometry.domain import Geometry
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.result import Bools, Floats, Ints
 

@@ -9,7 +9,7 @@ import nibabel as nib
 import numpy as np
 
 from rtlib._errors import InputError
-from rtlib._geometry.base import PARCELS, Geometry, Site
+from rtlib._geometry.domain import PARCELS, Geometry, Site
 from rtlib._geometry.structure import Structure
 from rtlib._geometry.surface import Surface
 from rtlib._geometry.surface_images import cifti_bytes

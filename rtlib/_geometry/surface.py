@@ -10,7 +10,7 @@ import nibabel as nib
 import numpy as np
 
 from rtlib._errors import InputError
-from rtlib._geometry.base import CIFTI, PARCELS, Geometry, ImageFormat, Site
+from rtlib._geometry.domain import CIFTI, PARCELS, Geometry, ImageFormat, Site
 from rtlib._geometry.grid import Grid
 from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Structure, structure_title  # noqa: F401
 from rtlib._geometry.surface_images import brain_models, cifti_bytes, overlay_image

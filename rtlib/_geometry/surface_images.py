@@ -6,7 +6,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from rtlib._geometry.base import CONN, CONN_SHAPE, GIFTI
+from rtlib._geometry.domain import CONN, CONN_SHAPE, GIFTI
 from rtlib._geometry.grid import Grid
 from rtlib._geometry.structure import Structure
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from rtlib import _defaults
-from rtlib._methods.base import Evidence, Fit, Method
+from rtlib._methods.method import Evidence, Fit, Method
 from rtlib._stats.result import Threshold
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rtlib._methods.base import Evidence, Fit, Method
+from rtlib._methods.method import Evidence, Fit, Method
 from rtlib._stats.result import Threshold, keep_tail
 
 

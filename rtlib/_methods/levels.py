@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from rtlib._methods.base import Evidence, Fit, Method
+from rtlib._methods.method import Evidence, Fit, Method
 from rtlib._stats.result import Threshold
 
 

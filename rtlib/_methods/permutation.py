@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from rtlib import _defaults
-from rtlib._methods.base import Evidence, Fit, Method
+from rtlib._methods.method import Evidence, Fit, Method
 from rtlib._stats.result import Threshold
 
 # TFCE of one map takes about as long as this many maps take to compute.

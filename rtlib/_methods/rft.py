@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rtlib._methods.base import Evidence, Fit, Method
+from rtlib._methods.method import Evidence, Fit, Method
 from rtlib._stats.result import Floats, Threshold, signed_cutoffs, tail_signs
 
 if TYPE_CHECKING:

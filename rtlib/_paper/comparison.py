@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rtlib._report.pages import inline, render
+from rtlib._reporting.pages import inline, render
 
 Row = dict[str, Any]
 COLUMNS = ("table", "cell", "method", "runs", "ours", "se", "printed", "difference", "differs")

@@ -7,7 +7,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 
 import rtlib
-from rtlib._report.style import STYLE, drawn, log_scale, new_figure, png
+from rtlib._plotting.style import STYLE, drawn, log_scale, new_figure, png
 from rtlib._stats.rt.criterion import Criterion
 
 _N, _SIGNAL, _WIDTH = 500, 100, 200

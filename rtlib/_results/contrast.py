@@ -14,12 +14,12 @@ from rtlib._analysis.maps import GroupMaps
 from rtlib._analysis.regions import RegionRow
 from rtlib._analysis.rois import RoiRow
 from rtlib._analysis.thresholds import Outcome
-from rtlib._files.storage import FORMAT_VERSION, plain
+from rtlib._io.storage import FORMAT_VERSION, plain
 from rtlib._results.layout import has_size_maps
 from rtlib._results.names import ContrastFolder
 from rtlib._results.outputs import Map, Output, Table, save_outputs
 from rtlib._stats.result import Floats
-from rtlib._study.records import Study
+from rtlib._study.study import Study
 
 if TYPE_CHECKING:
     from rtlib._analysis.audit import Audit

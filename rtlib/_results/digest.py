@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from rtlib._files.records import as_text
-from rtlib._methods.base import Method
-from rtlib._report.overview import Overview
-from rtlib._settings.records import AuditSettings, ClusterSettings, StudySettings
+from rtlib._config.settings import AuditSettings, ClusterSettings, StudySettings
+from rtlib._io.job_files import as_text
+from rtlib._methods.method import Method
+from rtlib._reporting.overview import Overview
 
 if TYPE_CHECKING:
     from rtlib._analysis.contrast import ContrastAnalysis
-    from rtlib._study.records import Subject
+    from rtlib._study.study import Subject
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def _df(analysis: "ContrastAnalysis") -> Any:
 
 
 def digest_of(label: str, analysis: "ContrastAnalysis", overview: Overview) -> Digest:
-    from rtlib._report.design_text import design_text, positive_text, sample_text
+    from rtlib._reporting.design_text import design_text, positive_text, sample_text
 
     study, findings = analysis.study, analysis.findings
     methods = [result.method for result in findings.results]

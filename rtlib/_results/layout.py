@@ -4,11 +4,11 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from rtlib._geometry.base import CIFTI, CONN, GIFTI, NIFTI, PARCELS, ImageFormat
+from rtlib._config.settings import Contrast, StudySettings
+from rtlib._geometry.domain import CIFTI, CONN, GIFTI, NIFTI, PARCELS, ImageFormat
 from rtlib._methods import METHODS
 from rtlib._methods.cluster import ClusterRt
 from rtlib._results.names import RESULTS, ContrastFolder, output_path
-from rtlib._settings.records import Contrast, StudySettings
 
 _FIGURES = (
     *("slices", "glass", "surfaces", "agreement", "coverage", "stability", "values"),

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from rtlib._geometry.base import NIFTI, ImageFormat
+from rtlib._geometry.domain import NIFTI, ImageFormat
 
 _STEM = "contrast-{label}/contrast-{label}"
 _METHOD = _STEM + "_desc-{method}"

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from rtlib._files.images import write_contents
-from rtlib._files.storage import write_json
-from rtlib._files.tables import write_table
-from rtlib._geometry.base import Domain
+from rtlib._geometry.domain import Domain
+from rtlib._io.images import write_contents
+from rtlib._io.storage import write_json
+from rtlib._io.tables import write_table
 from rtlib._results.names import ContrastFolder
 
 

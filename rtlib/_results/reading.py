@@ -11,13 +11,13 @@ from typing import Any, get_args, get_type_hints
 import numpy as np
 
 from rtlib._errors import InputError, suggest
-from rtlib._files.formats import HEMI
-from rtlib._files.images import open_image
-from rtlib._files.map_file import MapFile
-from rtlib._files.storage import FORMAT_VERSION, read_json, require_content
-from rtlib._geometry.base import Domain, ImageFormat
+from rtlib._geometry.domain import Domain, ImageFormat
+from rtlib._io.formats import HEMI
+from rtlib._io.images import open_image
+from rtlib._io.map_file import MapFile
+from rtlib._io.storage import FORMAT_VERSION, read_json, require_content
 from rtlib._methods import METHODS
-from rtlib._report.overview import Answer, MethodSummary, Overview
+from rtlib._reporting.overview import Answer, MethodSummary, Overview
 from rtlib._results.digest import Digest
 from rtlib._results.names import ContrastFolder, output_path
 from rtlib._results.outputs import Map, Table

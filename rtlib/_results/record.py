@@ -11,14 +11,14 @@ from rtlib._analysis.cores import CoreRow
 from rtlib._analysis.regions import RegionRow
 from rtlib._analysis.rois import RoiRow
 from rtlib._errors import InputError, suggest
-from rtlib._files.storage import plain
-from rtlib._geometry.base import Domain
-from rtlib._report.overview import MethodSummary
+from rtlib._geometry.domain import Domain
+from rtlib._io.storage import plain
+from rtlib._reporting.overview import MethodSummary
 from rtlib._results.outputs import Map, Table
 
 if TYPE_CHECKING:
     from rtlib._analysis.contrast import ContrastAnalysis
-    from rtlib._settings.records import Contrast
+    from rtlib._config.settings import Contrast
 
 # The tables that a record has, each with the class of its rows.
 ROWS: dict[str, type] = {
@@ -85,7 +85,7 @@ class Record:
 
 
 def record_of(contrast: "Contrast", analysis: "ContrastAnalysis") -> Record:
-    from rtlib._report.summary import overview
+    from rtlib._reporting.summary import overview
     from rtlib._results.contrast import all_outputs
     from rtlib._results.digest import digest_of
     from rtlib._results.summary import THRESHOLD_COLUMNS

@@ -2,9 +2,9 @@
 
 from rtlib._analysis.audit import AuditSummary
 from rtlib._analysis.contrast import ContrastAnalysis
-from rtlib._files.storage import write_bytes
-from rtlib._files.tables import write_records
-from rtlib._report.contrast import contrast_report
+from rtlib._io.storage import write_bytes
+from rtlib._io.tables import write_records
+from rtlib._reporting.report import contrast_report
 from rtlib._results.digest import Digest, digest_of
 from rtlib._results.layout import Layout, remove_outdated
 from rtlib._results.names import ContrastFolder
@@ -18,7 +18,7 @@ def save_report(
     by_workflow: bool,
 ) -> Digest:
     """This comes last, so it also clears the folder of what the layout does not have."""
-    from rtlib._report.style import blank_png
+    from rtlib._plotting.style import blank_png
 
     report = contrast_report(analysis, background, by_workflow)
     for kind, drawn in (("figure", report.figures), ("diagnostic", report.diagnostics)):

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import rtlib
-from rtlib._files.storage import FORMAT_VERSION, write_bytes, write_json
-from rtlib._files.tables import write_records
-from rtlib._files.versions import code_version, package_versions
-from rtlib._report.overview import MethodSummary
-from rtlib._report.pages import render
+from rtlib._io.storage import FORMAT_VERSION, write_bytes, write_json
+from rtlib._io.tables import write_records
+from rtlib._io.versions import code_version, package_versions
+from rtlib._reporting.overview import MethodSummary
+from rtlib._reporting.pages import render
 from rtlib._results.digest import Digest
 from rtlib._results.names import output_path
 

@@ -3,23 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from rtlib._config.settings import StudySettings
 from rtlib._errors import InputError, Problems
-from rtlib._files.formats import split_selector, stored_files, user_path, with_selector
-from rtlib._files.images import open_image
-from rtlib._files.map_file import MapFile
-from rtlib._files.smoothness import smoothness_file
-from rtlib._geometry.base import ImageFormat
-from rtlib._settings.records import StudySettings
-from rtlib._study import consistency
+from rtlib._geometry.domain import ImageFormat
+from rtlib._io.formats import split_selector, stored_files, user_path, with_selector
+from rtlib._io.images import open_image
+from rtlib._io.map_file import MapFile
+from rtlib._io.stored_smoothness import smoothness_file
 from rtlib._study.check_log import CheckLog
-from rtlib._study.consistency import OpenMap
-from rtlib._study.design import named_design
-from rtlib._study.finished import finished_statistic, statistic_volume
-from rtlib._study.records import Study, Subject, stamp
-from rtlib._study.rois import locate_rois, roi_files
-from rtlib._study.selection import Selection, select
-from rtlib._study.sources import discover, table_files
-from rtlib._study.spaces import mesh_files, place_maps, require_fitting_masks
+from rtlib._study.design.build import named_design
+from rtlib._study.inputs import consistency
+from rtlib._study.inputs.consistency import OpenMap
+from rtlib._study.inputs.finished import finished_statistic, statistic_volume
+from rtlib._study.inputs.selection import Selection, select
+from rtlib._study.inputs.sources import discover, table_files
+from rtlib._study.space.rois import locate_rois, roi_files
+from rtlib._study.space.spaces import mesh_files, place_maps, require_fitting_masks
+from rtlib._study.study import Study, Subject, stamp
 
 
 class _Headers:

@@ -3,21 +3,21 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from rtlib._config.applicable import for_statistic, without_mesh
+from rtlib._config.contrast_labels import contrast_label, require_distinct_labels
+from rtlib._config.settings import BidsSource, Config, Contrast, StudySettings
 from rtlib._errors import InputError, Problems, listing
-from rtlib._files.formats import split_selector
-from rtlib._files.images import open_image
-from rtlib._files.map_file import MapFile
 from rtlib._geometry.grid import Grid
-from rtlib._settings.applicable import for_statistic, without_mesh
-from rtlib._settings.labels import contrast_label, require_distinct_labels
-from rtlib._settings.records import BidsSource, Config, Contrast, StudySettings
-from rtlib._study.bids import has_surfaces, scan
+from rtlib._io.formats import split_selector
+from rtlib._io.images import open_image
+from rtlib._io.map_file import MapFile
 from rtlib._study.check_log import CheckLog
-from rtlib._study.design import named_design
-from rtlib._study.finished import statistic_volume
-from rtlib._study.patterns import any_match
-from rtlib._study.selection import select
-from rtlib._study.sources import discover
+from rtlib._study.design.build import named_design
+from rtlib._study.inputs.bids import has_surfaces, scan
+from rtlib._study.inputs.finished import statistic_volume
+from rtlib._study.inputs.patterns import any_match
+from rtlib._study.inputs.selection import select
+from rtlib._study.inputs.sources import discover
 
 
 def listed_contrasts(config: Config) -> list[Contrast]:
@@ -40,7 +40,7 @@ def _for_format(contrast: Contrast) -> Contrast:
     first = None if _plainly_volumes(study) else _first_map(study)
     if first is None or isinstance((image := first[0]).geometry, Grid):
         return contrast
-    from rtlib._study.surfaces import has_mesh, sided_geometry
+    from rtlib._study.space.surfaces import has_mesh, sided_geometry
 
     contrast = replace(contrast, format=sided_geometry(study, image).format)
     return contrast if has_mesh(study, image) else without_mesh(contrast)

@@ -4,17 +4,17 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 
+from rtlib._config.settings import SUBJECT, Contrast, UserAtlas
 from rtlib._errors import Problems
-from rtlib._files.formats import split_selector
-from rtlib._files.images import Image
-from rtlib._report.background import background_files
+from rtlib._io.formats import split_selector
+from rtlib._io.images import Image
+from rtlib._plotting.background import background_files
 from rtlib._results.layout import made_folders
 from rtlib._results.names import ContrastFolder
-from rtlib._settings.records import SUBJECT, Contrast, UserAtlas
-from rtlib._study.atlas import check_user_atlas
 from rtlib._study.check import check_study
-from rtlib._study.patterns import match_pattern
-from rtlib._study.records import Study
+from rtlib._study.inputs.patterns import match_pattern
+from rtlib._study.space.atlas import check_user_atlas
+from rtlib._study.study import Study
 
 # A check reads the voxels too, as far as that takes seconds and little memory.
 _VALUES_READ, _LARGEST_READ, _MOST_READ = 200_000_000, 4_000_000, 1000
@@ -54,7 +54,7 @@ def check_contrasts(
 ) -> tuple[list[str], list[str]]:
     """Every contrast's problems, and lines that say what each sound one will analyse."""
     from rtlib._analysis.maps import group_maps
-    from rtlib._report.preview import preview
+    from rtlib._workflow.preview import preview
 
     problems, remarks = Problems(), []
     budget = _VALUES_READ if read_values else 0

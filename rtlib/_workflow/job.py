@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rtlib._errors import InputError
-from rtlib._files.records import from_text
+from rtlib._io.job_files import from_text
 from rtlib._workflow.logs import LOG, start_log
 
 

@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from rtlib._files.records import as_text
-from rtlib._files.storage import require_writable
-from rtlib._files.yaml_text import restore_text
-from rtlib._methods.base import Method
+from rtlib._config.resolve import resolve
+from rtlib._config.settings import Contrast
+from rtlib._config.yaml_text import restore_text
+from rtlib._io.job_files import as_text
+from rtlib._io.storage import require_writable
+from rtlib._methods.method import Method
 from rtlib._results.digest import fingerprint
 from rtlib._results.layout import Layout, made_folders
 from rtlib._results.names import ContrastFolder, output_path
-from rtlib._settings.config import resolve
-from rtlib._settings.records import Contrast
 from rtlib._study.contrasts import listed_contrasts
 from rtlib._workflow.checks import check_contrasts
 from rtlib._workflow.resources import Request, Workload

@@ -10,20 +10,20 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 
+from rtlib._config.settings import SUBJECT, Contrast, RandomDraw, StudySettings
 from rtlib._errors import InputError
-from rtlib._files.formats import split_selector, stored_files, user_path
-from rtlib._files.images import open_image
-from rtlib._files.smoothness import smoothness_file
-from rtlib._report.background import background_files
-from rtlib._settings.records import SUBJECT, Contrast, RandomDraw, StudySettings
-from rtlib._study.atlas import atlas_files
-from rtlib._study.contrast_names import naming_files
-from rtlib._study.matching import MOTOR_MAP
-from rtlib._study.patterns import match_pattern
-from rtlib._study.records import Subject
-from rtlib._study.rois import roi_files
-from rtlib._study.sources import discover, table_files
-from rtlib._study.spaces import mesh_files
+from rtlib._io.formats import split_selector, stored_files, user_path
+from rtlib._io.images import open_image
+from rtlib._io.stored_smoothness import smoothness_file
+from rtlib._plotting.background import background_files
+from rtlib._study.inputs.contrast_names import naming_files
+from rtlib._study.inputs.matching import MOTOR_MAP
+from rtlib._study.inputs.patterns import match_pattern
+from rtlib._study.inputs.sources import discover, table_files
+from rtlib._study.space.atlas import atlas_files
+from rtlib._study.space.rois import roi_files
+from rtlib._study.space.spaces import mesh_files
+from rtlib._study.study import Subject
 
 # A 2 mm MNI grid, assumed until there is a header to read.
 _USUAL_VOXELS = 91 * 109 * 91

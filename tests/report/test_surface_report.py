@@ -22,12 +22,12 @@ from surface_support import (
     write_pairs,
 )
 
-from rtlib._files.meshes import FS_LR, template_mesh
 from rtlib._geometry.mesh import Mesh
-from rtlib._report import cortex
-from rtlib._report.contrast import contrast_report
-from rtlib._report.cortex import hemisphere_views
-from rtlib._report.sheet import cortical_rows, sheet_of
+from rtlib._io.meshes import FS_LR, template_mesh
+from rtlib._plotting import cortex
+from rtlib._plotting.cortex import hemisphere_views
+from rtlib._plotting.sheet import cortical_rows, sheet_of
+from rtlib._reporting.report import contrast_report
 
 pytestmark = pytest.mark.xdist_group("browser")
 

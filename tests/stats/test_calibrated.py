@@ -8,9 +8,9 @@ from scipy import ndimage, stats
 import rtlib
 from rtlib import Design
 from rtlib._analysis.audit import audit
-from rtlib._methods.base import Evidence
-from rtlib._settings.config import configured_method
-from rtlib._settings.records import AuditSettings
+from rtlib._config.resolve import configured_method
+from rtlib._config.settings import AuditSettings
+from rtlib._methods.method import Evidence
 from rtlib._stats.model import GroupModel
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.risk import dice

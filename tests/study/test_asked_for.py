@@ -14,8 +14,8 @@ from support import (
     write_participants,
 )
 
-from rtlib._report.preview import preview
-from rtlib._settings.config import resolve
+from rtlib._config.resolve import resolve
+from rtlib._workflow.preview import preview
 
 pytestmark = pytest.mark.usefixtures("here")
 DATA = volumes(18, effect=0)

@@ -16,8 +16,8 @@ from support import (
 )
 
 from rtlib._analysis.audit import audit
-from rtlib._settings.config import configured_method
-from rtlib._settings.records import AuditSettings
+from rtlib._config.resolve import configured_method
+from rtlib._config.settings import AuditSettings
 
 pytestmark = pytest.mark.usefixtures("here")
 GROUPS = {"column": "group", "compare": ["a", "b"]}

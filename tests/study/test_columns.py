@@ -8,7 +8,7 @@ from scipy import stats
 from support import BRAIN, PATTERN, Analysis, refusal, volumes, write_cohort, write_participants
 
 from rtlib._cli import main
-from rtlib._files.yaml_text import read_config
+from rtlib._config.yaml_text import read_config
 
 pytestmark = pytest.mark.usefixtures("here")
 DATA = volumes(12)

@@ -5,8 +5,8 @@ import pytest
 from support import ROOT
 
 from rtlib import InputError
-from rtlib._files.yaml_text import read_config
-from rtlib._settings.config import configured_method, resolve
+from rtlib._config.resolve import configured_method, resolve
+from rtlib._config.yaml_text import read_config
 
 pytestmark = pytest.mark.usefixtures("here")
 ENTRY = {"name": "a", "maps": "{subject}.nii"}

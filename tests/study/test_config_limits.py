@@ -1,7 +1,7 @@
 import pytest
 
+from rtlib._config.yaml_text import read_config
 from rtlib._errors import InputError
-from rtlib._files.yaml_text import read_config
 
 
 @pytest.mark.parametrize("level", ["[{}]", "{{<<: [{}]}}"])

@@ -11,7 +11,7 @@ import pytest
 from support import AFFINE, BRAIN, PATTERN, Analysis, load, read_tsv, refusal, volumes, write_cohort
 
 from rtlib import InputError
-from rtlib._files.tables import read_table, write_table
+from rtlib._io.tables import read_table, write_table
 
 pytestmark = pytest.mark.usefixtures("here")
 DATA = volumes()

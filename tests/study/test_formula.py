@@ -6,10 +6,10 @@ import pytest
 import statsmodels.formula.api as smf
 
 import rtlib
-from rtlib._settings.config import resolve
+from rtlib._config.resolve import resolve
 from rtlib._study.check_log import CheckLog
-from rtlib._study.design import named_design
-from rtlib._study.participants import Participants
+from rtlib._study.design.build import named_design
+from rtlib._study.inputs.participants import Participants
 
 RNG = np.random.default_rng(0)
 N = 60

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from surface_support import brain_models, hemisphere, write_cifti, write_gifti
 
-from rtlib._files.formats import InMemory, split_selector, user_path, with_selector
-from rtlib._files.images import open_image
-from rtlib._files.memory import as_source, mesh_sources, save_source
-from rtlib._files.meshes import read_mesh
-from rtlib._files.tables import read_table
+from rtlib._io.formats import InMemory, split_selector, user_path, with_selector
+from rtlib._io.images import open_image
+from rtlib._io.memory import as_source, mesh_sources, save_source
+from rtlib._io.meshes import read_mesh
+from rtlib._io.tables import read_table
 
 VALUES = np.random.default_rng(0).normal(size=(6, 7, 8, 2)).astype(np.float32)
 AFFINE = np.diag([-2.0, 2, 2, 1])

@@ -12,7 +12,7 @@ from support import AFFINE, BRAIN, Analysis, assert_t_of, save, volumes, write_a
 from surface_support import brain_models, cortical_data, write_cifti, write_gifti
 
 from rtlib._cli import main
-from rtlib._settings.labels import contrast_labels
+from rtlib._config.contrast_labels import contrast_labels
 
 pytestmark = pytest.mark.usefixtures("here")
 FOUR = ["s01", "s02", "s03", "s04"]

@@ -2,8 +2,8 @@ import pytest
 from support import PATTERN, snakemake, volumes, write_cohort, write_config
 
 from rtlib import InputError
-from rtlib._files.storage import write_bytes
-from rtlib._settings.config import resolve
+from rtlib._config.resolve import resolve
+from rtlib._io.storage import write_bytes
 
 KOREAN = "얼굴과집그림에대한반응의차이를살펴보는분석" * 5
 

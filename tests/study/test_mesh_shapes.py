@@ -6,8 +6,8 @@ import pytest
 from surface_support import analyse, hemisphere, sphere, table, write_gifti, write_mesh
 
 from rtlib._errors import InputError
-from rtlib._files.bundled import dependency_file
-from rtlib._files.meshes import read_mesh, template_mesh
+from rtlib._io.bundled import dependency_file
+from rtlib._io.meshes import read_mesh, template_mesh
 
 
 @pytest.fixture(autouse=True)

@@ -21,7 +21,7 @@ from support import (
 )
 
 import rtlib
-from rtlib._settings.config import resolve
+from rtlib._config.resolve import resolve
 from rtlib._study.check import check_study
 
 ATLAS = {"image": "atlas.nii", "labels": "atlas.tsv"}

@@ -10,9 +10,9 @@ import pytest
 from support import Analysis, assert_t_of, write_cohort
 
 from rtlib import InputError
-from rtlib._files import tables
-from rtlib._files.tables import read_table
-from rtlib._files.yaml_text import read_config
+from rtlib._config.yaml_text import read_config
+from rtlib._io import tables
+from rtlib._io.tables import read_table
 
 pytestmark = pytest.mark.usefixtures("here")
 

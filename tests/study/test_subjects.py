@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from support import BRAIN, PATTERN, Analysis, load, read_tsv, refusal, save, volumes, write_cohort
 
+from rtlib._init import recognise
 from rtlib._study.check import check_study
-from rtlib._study.recognise import recognise
 from rtlib._workflow.plan import Plan
 
 pytestmark = pytest.mark.usefixtures("here")

@@ -5,7 +5,7 @@ import pytest
 from support import BLOB, Analysis, load, read_tsv, save, volumes, write_cohort
 
 import rtlib
-from rtlib._settings.config import resolve
+from rtlib._config.resolve import resolve
 
 pytestmark = pytest.mark.usefixtures("here")
 SECOND = np.roll(BLOB, 7, axis=0)

@@ -11,12 +11,12 @@ from nibabel.gifti import GiftiDataArray
 from scipy import stats
 from surface_support import analyse, brain_models, result, table, write_cifti, write_gifti
 
+from rtlib._config.settings import UserAtlas
 from rtlib._errors import InputError
-from rtlib._files.images import open_image
-from rtlib._files.meshes import template_mesh
 from rtlib._geometry.grid import Grid
-from rtlib._settings.records import UserAtlas
-from rtlib._study.atlas import load_atlas
+from rtlib._io.images import open_image
+from rtlib._io.meshes import template_mesh
+from rtlib._study.space.atlas import load_atlas
 
 N = 10_242
 PATCH = np.linalg.norm(template_mesh("fsaverage5", "R").points - (60, -38, 15), axis=1) < 12

@@ -35,9 +35,9 @@ from surface_support import (
 )
 
 from rtlib import InputError
-from rtlib._files.images import open_image
-from rtlib._files.meshes import template_mesh
 from rtlib._geometry.mesh import Mesh
+from rtlib._io.images import open_image
+from rtlib._io.meshes import template_mesh
 from rtlib._workflow.watch import Watched
 
 

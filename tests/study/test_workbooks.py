@@ -5,7 +5,7 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from rtlib._files.tables import read_table
+from rtlib._io.tables import read_table
 
 DAY = datetime(2021, 3, 4)
 

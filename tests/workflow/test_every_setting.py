@@ -26,13 +26,13 @@ from support import (
 )
 
 from rtlib._analysis.contrast import analyse_contrast
+from rtlib._config.resolve import resolve
 from rtlib._results.contrast import all_outputs
 from rtlib._results.layout import Layout
 from rtlib._results.names import ContrastFolder
 from rtlib._results.outputs import save_outputs
 from rtlib._results.report import save_report
 from rtlib._results.summary import save_summary
-from rtlib._settings.config import resolve
 from rtlib._study.contrasts import listed_contrasts
 from rtlib._workflow.checks import checked_study
 

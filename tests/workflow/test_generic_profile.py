@@ -24,7 +24,7 @@ from support import (
     write_config,
 )
 
-from rtlib._cli.generic_profile import fit_generic_profile
+from rtlib._workflow.generic_profile import fit_generic_profile
 
 pytestmark = pytest.mark.xdist_group("generic")
 PROFILE = ROOT / "workflow/profiles/generic"

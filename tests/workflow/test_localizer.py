@@ -13,8 +13,8 @@ import yaml
 from support import BRAIN, ROOT, load, read_tsv, save, snakemake, volumes, write_config
 
 from rtlib import InputError
-from rtlib._settings.records import Localizer, StudySettings
-from rtlib._study.localizer import fetch_localizer
+from rtlib._config.settings import Localizer, StudySettings
+from rtlib._study.inputs.localizer import fetch_localizer
 
 DATA = volumes(15)
 NAMES = ("Auditory&VisualCalculationVsSentences", "VisualSentencesVsCheckerboard")

@@ -21,9 +21,9 @@ from support import (
 )
 
 from rtlib._analysis.contrast import analyse_contrast
-from rtlib._files.yaml_text import read_config
+from rtlib._config.resolve import resolve
+from rtlib._config.yaml_text import read_config
 from rtlib._results.analysis import save_analysis
-from rtlib._settings.config import resolve
 from rtlib._study.contrasts import listed_contrasts
 from rtlib._workflow.checks import checked_study
 

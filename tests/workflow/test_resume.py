@@ -10,13 +10,13 @@ import time
 import pytest
 from support import PATTERN, environment, execute, read_tsv, snakemake, write_cohort, write_config
 
-from rtlib._cli.console import resume
+from rtlib._workflow.console import resume
 
 pytestmark = pytest.mark.xdist_group("resume")
 RUN = [sys.executable, "-m", "rtlib", "run"]
 HOLDER = """
 import subprocess, sys
-from rtlib._cli.console import resume
+from rtlib._workflow.console import resume
 resume.claim(uses_scheduler=False, log="last.log")
 print(subprocess.Popen(["cat"]).pid, flush=True)
 sys.stdin.read()

@@ -15,8 +15,8 @@ from surface_support import (
     write_pairs,
 )
 
-from rtlib._files.storage import read_json
-from rtlib._files.yaml_text import read_config
+from rtlib._config.yaml_text import read_config
+from rtlib._io.storage import read_json
 from rtlib._methods import METHODS
 
 

@@ -15,10 +15,10 @@ else:
     workflow.source_path("../scripts/launcher.py")
 
 from rtlib import InputError
-from rtlib._cli.console.follow import follow
-from rtlib._cli.generic_profile import fit_generic_profile
-from rtlib._files.records import as_text
-from rtlib._files.versions import code_version
+from rtlib._workflow.console.follow import follow
+from rtlib._workflow.generic_profile import fit_generic_profile
+from rtlib._io.job_files import as_text
+from rtlib._io.versions import code_version
 from rtlib._paper import PARTS
 from rtlib._results.layout import Layout
 from rtlib._workflow.checks import display_problems

@@ -4,11 +4,11 @@ from launcher import Job, run_job
 
 from rtlib._analysis.audit import audit
 from rtlib._analysis.maps import GroupMaps
-from rtlib._files.records import load_record, save_record
-from rtlib._methods.base import Method
+from rtlib._config.settings import AuditSettings
+from rtlib._io.job_files import load_record, save_record
+from rtlib._methods.method import Method
 from rtlib._results.contrast import save_frequency
 from rtlib._results.names import ContrastFolder
-from rtlib._settings.records import AuditSettings
 
 
 def main(job: Job, method: Method, repeats: AuditSettings) -> None:

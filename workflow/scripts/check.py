@@ -2,8 +2,8 @@
 
 from launcher import Job, run_job
 
+from rtlib._config.settings import Contrast
 from rtlib._errors import InputError
-from rtlib._settings.records import Contrast
 from rtlib._workflow.checks import check_contrasts
 from rtlib._workflow.job import LOG
 

@@ -2,11 +2,11 @@
 
 from launcher import Job, run_job, warn
 
+from rtlib._config.settings import StudySettings
 from rtlib._errors import Problems
-from rtlib._files.records import save_record
+from rtlib._io.job_files import save_record
 from rtlib._results.layout import made_folders
 from rtlib._results.names import ContrastFolder
-from rtlib._settings.records import StudySettings
 from rtlib._study.check import check_study
 
 

@@ -6,7 +6,7 @@ from rtlib._analysis.audit import Audit
 from rtlib._analysis.contrast import ContrastAnalysis
 from rtlib._analysis.findings import Findings
 from rtlib._analysis.maps import GroupMaps
-from rtlib._files.records import load_record, save_record
+from rtlib._io.job_files import load_record, save_record
 from rtlib._results.layout import Layout
 from rtlib._results.names import ContrastFolder
 from rtlib._results.report import save_report

@@ -2,8 +2,8 @@
 
 from launcher import Job, run_job
 
-from rtlib._settings.records import StudySettings
-from rtlib._study.localizer import fetch_localizer
+from rtlib._config.settings import StudySettings
+from rtlib._study.inputs.localizer import fetch_localizer
 
 
 def main(job: Job, study: StudySettings, anatomical: bool) -> None:

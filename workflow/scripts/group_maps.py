@@ -3,10 +3,10 @@
 from launcher import Job, run_job, warn
 
 from rtlib._analysis.maps import group_maps
-from rtlib._files.records import load_record, save_record
+from rtlib._io.job_files import load_record, save_record
 from rtlib._results.contrast import save_maps
 from rtlib._results.names import ContrastFolder
-from rtlib._study.records import Study
+from rtlib._study.study import Study
 
 
 def main(job: Job) -> None:

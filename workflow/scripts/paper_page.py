@@ -4,8 +4,8 @@ import os
 
 from launcher import Job, run_job
 
-from rtlib._files.storage import read_json, write_bytes
-from rtlib._files.tables import write_table
+from rtlib._io.storage import read_json, write_bytes
+from rtlib._io.tables import write_table
 from rtlib._paper.comparison import COLUMNS, compare, paper_html
 from rtlib._paper.figures import draw_method_figures
 

@@ -2,7 +2,7 @@
 
 from launcher import Job, run_job
 
-from rtlib._files.storage import write_json
+from rtlib._io.storage import write_json
 from rtlib._paper.experiments import run_part
 
 

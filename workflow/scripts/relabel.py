@@ -4,11 +4,11 @@ from launcher import Job, run_job
 
 from rtlib._analysis.maps import GroupMaps
 from rtlib._analysis.thresholds import Runner
-from rtlib._files.records import load_record, save_record
-from rtlib._methods.base import Method
+from rtlib._config.settings import UserAtlas
+from rtlib._io.job_files import load_record, save_record
+from rtlib._methods.method import Method
 from rtlib._results.contrast import save_corrected_p
 from rtlib._results.names import ContrastFolder
-from rtlib._settings.records import UserAtlas
 
 
 def main(job: Job, method: Method, atlas: UserAtlas | str = "none") -> None:

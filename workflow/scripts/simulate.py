@@ -2,7 +2,7 @@
 
 from launcher import Job, run_job
 
-from rtlib._study.simulate import simulate_cohort
+from rtlib._study.inputs.simulate import simulate_cohort
 
 
 def main(job: Job) -> None:

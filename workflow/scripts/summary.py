@@ -7,7 +7,7 @@ from typing import Any
 from launcher import Job, run_job
 
 from rtlib._errors import InputError
-from rtlib._files.records import load_record
+from rtlib._io.job_files import load_record
 from rtlib._results.digest import Digest
 from rtlib._results.summary import save_summary
 

@@ -1,0 +1,92 @@
+"""Leave out the methods that have no meaning for a contrast, and say so."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from rtlib._config.settings import Contrast, Part, StudySettings
+from rtlib._errors import InputError, listing
+from rtlib._methods.method import Method
+from rtlib._stats.result import Tail
+
+
+def _without(contrast: Contrast, unfit: Callable[[Method], bool], because: str) -> Contrast:
+    """A method that the user listed is missed with a warning, and a default one with a remark."""
+    names = [method.name for method in contrast.methods if unfit(method)]
+    if not names:
+        return contrast
+    kept = tuple(method for method in contrast.methods if not unfit(method))
+    if not kept:
+        raise InputError(f"{listing(names)} cannot run, since {because}. List other `methods`.")
+    text = (f"Not run, since {because}: {listing(names)}.",)
+    if contrast.default_methods:
+        return replace(contrast, methods=kept, remarks=contrast.remarks + text)
+    return replace(contrast, methods=kept, notes=contrast.notes + text)
+
+
+def with_tail(contrast: Contrast, tail: Tail) -> Contrast:
+    methods = tuple(replace(method, tail=tail) for method in contrast.methods)
+    roi_test = replace(contrast.roi_test, tail=tail) if contrast.roi_test else None
+    return replace(contrast, methods=methods, roi_test=roi_test)
+
+
+def as_conjunction(contrast: Contrast, parts: tuple[Part, ...], asked: str | None) -> Contrast:
+    """Parts with a tail direct the conjunction. If theirs differ, positive means each as asked."""
+    contrast = replace(contrast, study=StudySettings(conjunction=parts))
+    tails = {part.tail for part in parts}
+    if tails == {"both"}:
+        return contrast
+    directions = listing(f"{part.name} ({part.tail})" for part in parts)
+    if len(tails) == 3:
+        raise InputError(
+            f"its parts have opposite tails, so each needs one: {directions}. "
+            "Set `tail` on the entries that have `both`."
+        )
+    tail: Tail = "positive" if "positive" in tails else "negative"
+    if asked not in (None, tail):
+        raise InputError(
+            f"`tail: {asked}` contradicts the tails of its parts: {directions}. Remove it."
+        )
+    return with_tail(contrast, tail)
+
+
+def for_statistic(contrast: Contrast, statistic: str) -> Contrast:
+    if statistic != "F":
+        return contrast
+    if contrast.methods[0].tail == "negative":
+        raise InputError("an F test has no negative tail. Set `tail: positive` on this entry.")
+    contrast = replace(with_tail(contrast, "positive"), statistic="F")
+    return _without(contrast, lambda method: not method.takes_f, "an F test has no sign to model")
+
+
+def without_mesh(contrast: Contrast) -> Contrast:
+    because = "the maps have no `mesh` to form clusters on"
+    if contrast.format.extension == ".pscalar.nii":
+        because = "parcels have no neighbours to form clusters on"
+    if contrast.clusters.min_voxels > 1:
+        raise InputError(f"`min_voxels` needs clusters, but {because}.")
+    subjects = contrast.study.has_subjects
+    return _without(contrast, lambda method: method.needs_neighbours(subjects), because)
+
+
+def without_subjects(contrast: Contrast, written_keys: set[str], conjunction: bool) -> Contrast:
+    """Set for the whole run, what needs subjects passes by. Set on the entry, it is an error."""
+    what = "a conjunction" if conjunction else "a finished map"
+    needy = [method.name for method in contrast.methods if method.needs_subjects]
+    asked = {
+        "methods": [] if contrast.default_methods else needy,
+        "audit": ["the audit"] * bool(contrast.audit),
+        "smoothing_fwhm": ["smoothing"] * bool(contrast.study.smoothing_fwhm),
+        "rois": ["the test of `rois`"] * bool(contrast.study.rois),
+        "min_coverage": ["`min_coverage`"] * (contrast.study.min_coverage < 1),
+    }
+    for key, names in asked.items():
+        if names and key in written_keys:
+            raise InputError(f"{listing(names)} cannot run on {what}, which has no subjects.")
+    contrast = _without(contrast, lambda method: method.needs_subjects, f"{what} has no subjects")
+    if conjunction:
+        because = "a minimum of several z maps is not the noise that they model"
+        contrast = _without(contrast, lambda method: method.fits_the_noise, because)
+    passed = asked["audit"] + asked["rois"] + ([] if conjunction else asked["smoothing_fwhm"])
+    notes = tuple(f"Not run, since {what} has no subjects: {name}." for name in passed)
+    study = replace(contrast.study, smoothing_fwhm=0, rois={}, min_coverage=1)
+    return replace(contrast, study=study, audit=None, roi_test=None, notes=contrast.notes + notes)

@@ -1,0 +1,256 @@
+"""From the user's config to typed settings. This is the last place that sees it as a dict."""
+
+import copy
+import os
+from dataclasses import fields
+from typing import Any
+
+from rtlib import _defaults
+from rtlib._config.applicable import as_conjunction, without_subjects
+from rtlib._config.combinations import check_combination, check_design
+from rtlib._config.contrast_labels import contrast_labels, require_distinct_labels
+from rtlib._config.formula import parse_formula
+from rtlib._config.pairs import pair_contrasts
+from rtlib._config.schema import validated
+from rtlib._config.settings import (
+    AuditSettings,
+    BidsSource,
+    ClusterSettings,
+    Condition,
+    Config,
+    Contrast,
+    DesignSettings,
+    Example,
+    Groups,
+    ImageRoi,
+    LabelRoi,
+    Localizer,
+    Part,
+    ParticipantsTable,
+    RandomDraw,
+    Range,
+    Roi,
+    RoiSettings,
+    SphereRoi,
+    StudySettings,
+    TableSource,
+    UserAtlas,
+    UserMesh,
+)
+from rtlib._errors import InputError, Problems, listing, suggest
+from rtlib._methods import METHODS
+from rtlib._methods.method import Method
+
+_Entry = dict[str, Any]
+# Keys that are fields of `StudySettings` just as they stand.
+_AS_GIVEN = (
+    *("standard_errors", "ids", "contrast", "runs", "null_value", "df", "exclude"),
+    *("min_coverage", "mask_threshold", "smoothing_fwhm", "resample"),
+)
+
+
+def resolve(config: dict[str, Any]) -> Config:
+    """Validate a config and fill in its defaults. One `InputError` lists all its faults."""
+    given = validated(config)
+    shared = _merged(_defaults.RUN | _defaults.ANALYSIS, given)
+    inherited = {key: shared[key] for key in _defaults.ANALYSIS}
+    problems, contrasts = Problems(), []
+    entries, conjunctions = given["contrasts"], {}
+    labels = contrast_labels(
+        [str(entry["name"]) for entry in entries], [entry.get("label") for entry in entries]
+    )
+    for written, label in zip(entries, labels, strict=True):
+        with problems.catch(f"contrast '{written['name']}': "):
+            entry = _merged(inherited, written) | {"label": label}
+            contrast = _contrast(written, entry, shared["seed"])
+            contrasts.append(contrast)
+            if written.get("design", {}).get("pairwise"):
+                contrasts += pair_contrasts(contrast)
+            if "conjunction" in written:
+                conjunctions[contrast.label] = written
+    with problems.catch():
+        require_distinct_labels(contrasts)
+    problems.raise_any()
+    plain = [contrast for contrast in contrasts if contrast.label not in conjunctions]
+    for index, contrast in enumerate(contrasts):
+        if contrast.label in conjunctions:
+            written = conjunctions[contrast.label]
+            with problems.catch(f"contrast '{contrast.name}': "):
+                parts = _parts([str(name) for name in written["conjunction"]], plain)
+                contrasts[index] = as_conjunction(contrast, parts, written.get("tail"))
+    problems.raise_any()
+    return Config(
+        output=os.path.normpath(os.path.expanduser(shared["output"])),
+        seed=shared["seed"],
+        paper_runs=shared["paper"]["runs"],
+        contrasts=tuple(contrasts),
+        resolved=shared,
+    )
+
+
+def configured_method(name: str, /, **settings: Any) -> Method:
+    """A method with the default settings, or with these in their place."""
+    entry, method = _merged(_defaults.ANALYSIS, settings), METHODS[name]
+    offered = entry | entry["clusters"] | entry[method.section]
+    names = [field.name for field in fields(method) if field.init and field.name in offered]
+    return method(**{name: _frozen(offered[name]) for name in names})
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _merged(base: _Entry, overrides: _Entry) -> _Entry:
+    merged = copy.deepcopy(base)
+    defaults = _defaults.RUN | _defaults.ANALYSIS
+    for key, value in overrides.items():
+        merged[key] = merged[key] | value if type(defaults.get(key)) is dict else value
+    return merged
+
+
+def _contrast(written: _Entry, entry: _Entry, example_seed: int) -> Contrast:
+    """`written` is what the contrast's entry says, and `entry` adds what it inherits."""
+    check_design(written)
+    design = _design(written.get("design", {}))
+    check_combination(written, entry, design)
+    audit = None
+    if entry["audit"] is not False:
+        repeats = _defaults.AUDIT_REPEATS | ({} if entry["audit"] is True else entry["audit"])
+        audit = AuditSettings(**repeats, seed=entry["seed"])
+    roi_test = RoiSettings(entry["tail"], entry["seed"], entry["calibrated"]["permutations"])
+    field_test = configured_method("rftCluster", **entry) if "statmap" in written else None
+    contrast = Contrast(
+        name=str(written["name"]),
+        label=entry["label"],
+        study=_study(written, entry, design, example_seed),
+        methods=tuple(configured_method(name, **entry) for name in entry["methods"]),
+        clusters=ClusterSettings(
+            **entry["clusters"], atlas=_atlas(entry["atlas"]), field_test=field_test
+        ),
+        background=_mni_in_any_case(entry["background"]),
+        audit=audit,
+        roi_test=roi_test if entry["rois"] else None,
+        default_methods=entry["methods"] == _defaults.ANALYSIS["methods"],
+    )
+    if contrast.study.finished or "conjunction" in written:
+        return without_subjects(contrast, set(written), "conjunction" in written)
+    return contrast
+
+
+def _parts(names: list[str], contrasts: list[Contrast]) -> tuple[Part, ...]:
+    parts = []
+    for name in names:
+        found = [contrast for contrast in contrasts if contrast.name == name]
+        found = found or [contrast for contrast in contrasts if contrast.label == name]
+        if len(found) != 1 or found[0].study.per_subject:
+            hint = suggest(name, [test.name for test in contrasts if not test.study.per_subject])
+            raise InputError(
+                f"`conjunction` names '{name}', which is not one test of this config. {hint}"
+            )
+        parts.append(Part(found[0].name, found[0].label, found[0].study, found[0].methods[0].tail))
+    if len({part.label for part in parts}) < len(parts):
+        raise InputError("`conjunction` names one contrast twice.")
+    return tuple(parts)
+
+
+def _study(
+    written: _Entry, entry: _Entry, design: DesignSettings, example_seed: int
+) -> StudySettings:
+    statmap, stat = _source(entry.get("statmap"), entry.get("stat", "z")), entry.get("stat")
+    if isinstance(statmap, BidsSource):
+        stat = statmap.entities["stat"]
+    localizer = None
+    if "localizer" in entry:
+        per_subject = entry.get("per_subject", False)
+        localizer = Localizer(entry["localizer"], entry.get("cache"), per_subject)
+    joined = design.columns or entry.get("filter")
+    return StudySettings(
+        **{key: _frozen(entry[key]) for key in _AS_GIVEN if key in entry},
+        maps=_source(entry.get("maps")),
+        statmap=statmap,
+        localizer=localizer,
+        example=Example(entry["example"], example_seed) if "example" in entry else None,
+        minus=_source(entry.get("minus")),
+        conditions={str(name): _source(maps) for name, maps in entry.get("conditions", {}).items()},
+        variances=_source(entry.get("variances"), "variance"),
+        masks=_source(entry.get("masks")),
+        tail=entry["tail"] if statmap or entry.get("per_subject") else None,
+        stat=stat,
+        sample=tuple(size) if isinstance(size := entry.get("sample", []), list) else (size,),
+        subjects=_subjects(entry.get("subjects", "all"), entry["seed"]),
+        filter=tuple(_condition(*pair) for pair in entry.get("filter", {}).items()),
+        participants=_participants(entry["participants"]) if joined else None,
+        design=design,
+        missing_codes=tuple(entry["missing_codes"]) if joined else (),
+        drop_missing=bool(joined) and entry["drop_missing"],
+        rois={str(name): _roi(name, roi, entry) for name, roi in (entry["rois"] or {}).items()},
+        allow=tuple(sorted(entry["allow"])),
+        search_mask=_mni_in_any_case(entry["search_mask"]),
+        space=entry["space"].replace("mni", "MNI"),
+        mesh=UserMesh(**mesh) if isinstance(mesh := entry["mesh"], dict) else mesh,
+        mesh_on_entry=written.get("mesh", "auto") not in ("auto", "none"),
+    )
+
+
+def _atlas(given: Any) -> UserAtlas | str:
+    return UserAtlas(**given) if isinstance(given, dict) else given
+
+
+def _roi(name: str, given: _Entry, entry: _Entry) -> Roi:
+    if set(given) == {"labels"}:
+        return LabelRoi(tuple(given["labels"]), _atlas(entry["atlas"]))
+    if set(given) == {"sphere", "radius"}:
+        return SphereRoi(tuple(given["sphere"]), given["radius"])
+    if set(given) == {"image"}:
+        return ImageRoi(given["image"])
+    raise InputError(
+        f"the ROI '{name}' needs `labels`, or `sphere` with `radius`, or `image`. "
+        f"It has: {listing(given)}."
+    )
+
+
+def _mni_in_any_case(value: Any) -> Any:
+    return "mni" if value == "MNI" else value
+
+
+def _source(given: Any, stat: str | None = None) -> Any:
+    """`stat` is the entity that BIDS files have unless the source names another."""
+    if not isinstance(given, dict):
+        return _frozen(given)
+    if "bids" not in given:
+        return TableSource(**given)
+    entities = ({"stat": stat} if stat else {}) | given
+    return BidsSource(entities.pop("bids"), entities)
+
+
+def _subjects(given: Any, seed: int) -> int | tuple[str | int, ...] | RandomDraw | None:
+    if isinstance(given, dict):
+        return RandomDraw(given["random"], given.get("seed", seed))
+    return None if given == "all" else _frozen(given)
+
+
+def _condition(column: str, given: Any) -> Condition:
+    if isinstance(given, dict):
+        return Condition(column, Range(**{end: float(value) for end, value in given.items()}))
+    return Condition(column, tuple(given) if isinstance(given, list) else (given,))
+
+
+def _participants(given: Any) -> ParticipantsTable | None:
+    if given is None:
+        return None
+    return ParticipantsTable(given) if isinstance(given, str) else ParticipantsTable(**given)
+
+
+def _design(given: _Entry) -> DesignSettings:
+    groups = given.get("groups")
+    return DesignSettings(
+        covariates=tuple(given.get("covariates", ())),
+        formula=parse_formula(given["formula"], given["test"]) if "formula" in given else None,
+        equal_var=(groups or given).get("variance", "pooled") == "pooled",
+        families=given.get("families"),
+        sites=given.get("sites"),
+        blocks=given.get("blocks"),
+        factors=tuple(given.get("factors", ())),
+        slope=given.get("slope"),
+        groups=Groups(groups["column"], tuple(groups["compare"])) if groups else None,
+    )

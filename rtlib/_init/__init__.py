@@ -1,0 +1,48 @@
+"""Find the contrasts in a folder that a first-level tool left behind.
+
+Files are sorted into series, in which only the subject, the run and the contrast's number vary.
+Each contrast of a series is a draft, and each draft becomes a config entry.
+"""
+
+from rtlib._errors import listing
+from rtlib._init.derivatives import bids_drafts
+from rtlib._init.drafts import Offer
+from rtlib._init.entries import offers_of
+from rtlib._init.files import first_level_files, set_aside, visible_files
+from rtlib._init.fsgd import fsgd_drafts
+from rtlib._init.gfeat import subjects_as_contrasts, subjects_as_stack
+from rtlib._init.groups import join_groups
+from rtlib._init.hcp import hcp_copies
+from rtlib._init.sorting import drafts_of
+from rtlib._init.subjects import find_series
+from rtlib._io.formats import split_selector
+
+
+def recognise(folder: str) -> tuple[list[Offer], list[str]]:
+    """The offers, whose paths start as `folder` does, and notes on what was chosen."""
+    paths = visible_files(folder)
+    if aside := set_aside(folder, paths):
+        note = f"Left out folders named {listing(dict.fromkeys(aside.values()))}."
+        offers, notes = _layout(folder, [path for path in paths if path not in aside], [note])
+        if offers:
+            return offers, notes
+    return _layout(folder, paths, [])
+
+
+def _layout(folder: str, paths: list[str], notes: list[str]) -> tuple[list[Offer], list[str]]:
+    drafts = bids_drafts(folder, paths, notes)
+    copies = hcp_copies(paths, notes)
+    files = first_level_files([path for path in paths if path not in copies], bool(drafts))
+    series, strays = find_series(folder, files)
+    drafts += drafts_of(join_groups(series, notes), notes) + fsgd_drafts(paths, notes)
+    drafts += subjects_as_contrasts([stray.path for stray in strays], guess=not drafts)
+    drafts = drafts or subjects_as_stack(paths, notes)
+    used = {
+        split_selector(path)[0] for one in drafts for maps in one.maps.values() for path in maps
+    }
+    if strays := [stray for stray in strays if stray.path not in used]:
+        notes.append(
+            "Left out, as group results or as fitting no subject's layout: "
+            f"{listing(dict.fromkeys(stray.place for stray in strays), 4)}."
+        )
+    return offers_of(drafts, notes), list(dict.fromkeys(notes))

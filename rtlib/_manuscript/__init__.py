@@ -1,1 +1,0 @@
-"""The figure and the table of one method, as a journal prints them."""

@@ -1,1 +1,0 @@
-"""How an analysis looks: figures and pages."""

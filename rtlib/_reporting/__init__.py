@@ -1,0 +1,1 @@
+"""All words and tables: pages, paragraphs and the journal's table."""

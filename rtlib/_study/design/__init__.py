@@ -1,0 +1,1 @@
+"""Which model is fitted, from the settings and the participants table."""

@@ -1,0 +1,78 @@
+"""What a contrast will analyse, as lines of text, so that a person can catch what no rule does."""
+
+from collections import Counter, defaultdict
+
+from rtlib._analysis.maps import GroupMaps
+from rtlib._analysis.thresholds import foreseen_warnings
+from rtlib._config.settings import Contrast
+from rtlib._errors import listing
+from rtlib._reporting.design_text import design_text, positive_text, sample_text
+from rtlib._reporting.surface_text import mesh_names
+from rtlib._reporting.words import count
+from rtlib._study.design.named_design import Variable
+from rtlib._study.space.rois import coverage_text, rois_in_mask
+from rtlib._study.space.spaces import space_text
+from rtlib._study.study import Study
+
+_IDS_SHOWN = 60
+
+
+def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[str]:
+    """`maps` is None if the voxels were not read."""
+    what = "a conjunction" if study.parts else f"a finished {study.stat} map"
+    if study.design:
+        what = sample_text(study)
+    verdict = "Headers and values are fine." if maps else "Headers are fine."
+    warnings = [*study.warnings, *contrast.notes]
+    if maps:
+        of_methods = foreseen_warnings(maps, contrast.methods, contrast.clusters)
+        warnings = [*maps.warnings, *of_methods, *contrast.notes]
+    rows = [("test", design_text(study)), *_subjects(study)]
+    named = dict.fromkeys(study.contrast_names.values())
+    rows += [("contrast", f"'{name}', say the files") for name in named]
+    if study.design and study.design.variables:
+        rows += [(variable.name, _values(variable)) for variable in study.design.variables]
+        rows.append(("columns", ", ".join(study.design.columns)))
+    if positive := positive_text(study):
+        rows.append(("positive", f"means {positive}"))
+    rows += [("grid", str(study.geometry)), *(("mesh", name) for name in mesh_names(study))]
+    size = count(len(maps.domain), study.geometry.noun) if maps else "found during the run"
+    rows.append(("analysed", size))
+    if maps:
+        rows += [("hint", maps.mask.hint)] * bool(maps.mask.hint)
+        for name, members in rois_in_mask(study.rois, maps.domain)[0].items():
+            left = coverage_text(len(members), len(study.rois[name]), study.geometry.nouns)
+            rows.append(("ROI", f"{name}: {left} are in the mask"))
+    rows.append(("methods", ", ".join(method.name for method in contrast.methods)))
+    rows.append(("folder", f"contrast-{contrast.label}"))
+    rows += [("note", text) for text in (*study.notes, *contrast.remarks)]
+    heading = f"{contrast.name}: {what} in {space_text(study.space, study.space_from)}."
+    return [
+        f"{heading} {count(len(warnings), 'warning') + '.' if warnings else verdict}",
+        *(f"  {title + ':':<10} {text}" for title, text in rows),
+        *(f"{contrast.name}: WARNING: {text}" for text in warnings),
+    ]
+
+
+def _subjects(study: Study) -> list[tuple[str, str]]:
+    if study.design is None:
+        return []
+    first = study.subjects[0]
+    rows = [("subjects", listing(study.ids, _IDS_SHOWN))]
+    rows += [(role, f"{listing(names, 3)}, for {first.id}") for role, names in first.runs.items()]
+    runs = Counter(len(next(iter(subject.runs.values()))) for subject in study.subjects)
+    if max(runs) > 1:
+        rows.append(("runs", listing(f"{n} in {count(runs[n], 'subject')}" for n in sorted(runs))))
+    left_out = defaultdict(list)
+    for subject, reason in study.unused.items():
+        left_out[reason].append(subject)
+    reasons = [f"{listing(subjects)} ({reason})" for reason, subjects in left_out.items()]
+    if reasons:
+        rows.append(("not used", "; ".join(reasons[:6]) + "; …" * (len(reasons) > 6)))
+    return rows
+
+
+def _values(variable: Variable) -> str:
+    if not variable.levels:
+        return f"a number from {min(variable.numbers):g} to {max(variable.numbers):g}"
+    return listing((f"{level} ({variable.labels.count(level)})" for level in variable.levels), 20)
