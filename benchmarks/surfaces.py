@@ -30,8 +30,7 @@ from rtlib._analysis.contrast import analyse_contrast
 from rtlib._config.resolve import resolve
 from rtlib._geometry.domain import CIFTI, GIFTI, Domain
 from rtlib._geometry.grid import Grid, as_grid
-from rtlib._geometry.mesh import Mesh
-from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Structure
+from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Mesh, Structure
 from rtlib._geometry.surface import Surface
 from rtlib._io.images import write_contents
 from rtlib._io.meshes import FS_LR, FSAVERAGE5, template_mesh

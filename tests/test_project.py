@@ -16,13 +16,13 @@ import rtlib
 LAYERS = [
     ("_stats",),
     ("_methods", "_geometry"),
-    ("_files",),
-    ("_settings",),
+    ("_io",),
+    ("_config",),
     ("_study",),
     ("_analysis",),
-    ("_report", "_paper"),
-    ("_results",),
-    ("_workflow", "_manuscript"),
+    ("_plotting", "_reporting", "_results", "_paper"),
+    ("_workflow",),
+    ("_init",),
     ("_api", "_cli"),
 ]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtlib._methods.cluster import ClusterRt
+from rtlib._methods.calibrated_rt import ClusterRt
 from rtlib._stats.design import Partition, flips_signs, level_doubt
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats

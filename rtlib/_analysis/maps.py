@@ -1,32 +1,33 @@
 """From a study to its mask, its group fit and its z map. Each subject is read once."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtlib._analysis.assumptions import Strain, doubts_about_z, skewness, strains
-from rtlib._analysis.cohort import Cohort
-from rtlib._analysis.fit import as_saved, fit_cohort
-from rtlib._analysis.map_kinds import review_finished_map, review_stack, review_subject_maps
+from rtlib._analysis.cohort import Cohort, StoredCohort
+from rtlib._analysis.content import review_finished_map, review_stack, review_subject_maps
 from rtlib._analysis.mask import Coverage, MaskSummary
 from rtlib._analysis.quality import SubjectQuality, rate_subjects
 from rtlib._analysis.smoothness import find_smoothness
-from rtlib._analysis.stored_cohort import StoredCohort
-from rtlib._errors import InputError, listing
+from rtlib._errors import CheckLog, InputError, listing
 from rtlib._geometry.domain import Domain
 from rtlib._methods.method import Evidence
-from rtlib._stats.conjunction import minimum_statistic
+from rtlib._stats.design import Design
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.result import Bools, Floats
 from rtlib._stats.zscore import f_to_z, t_to_z
-from rtlib._study.check_log import CheckLog
 from rtlib._study.space.rois import rois_in_mask
 from rtlib._study.study import Study
 
 # A smaller F is rounding error, and 0 has no finite z.
 _SMALLEST_F = 1e-16
+# How many of the subjects' values judge the model's assumptions.
+_SAMPLED_VALUES = 500_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -209,3 +210,74 @@ def _conjunction(study: Study, parts: list[GroupMaps]) -> GroupMaps:
         ),
         parts=tuple(parts),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """`fit` covers only the elements that are `tested`, and `sample` an even spread of those."""
+
+    fit: GroupFit
+    tested: Bools
+    sample: GroupModel
+
+
+def fit_cohort(cohort: StoredCohort, mask: Bools, design: Design) -> Fitted:
+    fits, samples = [], []
+    step = -(-int(mask.sum()) * len(cohort) // _SAMPLED_VALUES)
+    for values, variances in cohort.blocks(mask):
+        fits.append(fit := GroupModel(values, design, variances).fit)
+        sampled = np.flatnonzero(fit.varies)[::step]
+        samples.append([block[..., sampled] for block in (values, variances) if block is not None])
+    tested = np.concatenate([fit.varies for fit in fits])
+
+    def joined(name: str) -> Any:
+        """Rounded as in the saved images, so that thresholding those gives the same result."""
+        parts = [getattr(fit, name) for fit in fits]
+        if not any(isinstance(part, np.ndarray) for part in parts):
+            return parts[0]
+        # A block that nobody lacks has one n and one df.
+        parts = [
+            part if np.ndim(part) else np.full(len(fit.varies), part)
+            for part, fit in zip(parts, fits, strict=True)
+        ]
+        whole = np.concatenate(parts, axis=-1)[..., tested]
+        return as_saved(whole) if whole.dtype.kind == "f" else whole
+
+    fit = replace(fits[0], **{field.name: joined(field.name) for field in fields(GroupFit)})
+    data, *first_level = (np.concatenate(blocks, axis=-1) for blocks in zip(*samples, strict=True))
+    return Fitted(fit, tested, GroupModel(data, design, *first_level))
+
+
+def as_saved(values: Floats) -> Floats:
+    return values.astype(np.float32).astype(np.float64)
+
+
+def fit_maps(fit: GroupFit | None) -> dict[str, tuple[Floats, str, Any]]:
+    """The values, intent and df of each map that this fit has."""
+    if fit is None:
+        return {}
+    # A header has no room for each voxel's own df, and one for all would mislead.
+    one_df, between = not np.ndim(fit.df), fit.between_variance
+    maps = {
+        "effect": (fit.effect, "estimate", None),
+        "t": (fit.t, "t test", (fit.df,)) if one_df else (fit.t, "none", None),
+        "f": (fit.f, "f test", (fit.df_numerator, fit.df)) if one_df else (fit.f, "none", None),
+        "between_variance": (None if between is None else between.T, "estimate", None),
+    }
+    return {
+        kind: (values, intent, df)
+        for kind, (values, intent, df) in maps.items()
+        if values is not None
+    }
+
+
+def minimum_statistic(maps: ArrayLike, signed: bool) -> Floats:
+    """The weakest of several z maps. `signed` ones give 0 where their signs disagree.
+
+    Where any one effect is absent, this is no more extreme than that effect's z. So it is tested
+    as a single z would be, however the maps depend on one another.
+    """
+    z = np.asarray(maps, dtype=np.float64)
+    if not signed:
+        return z.min(axis=0)
+    return np.maximum(z.min(axis=0), 0) + np.minimum(z.max(axis=0), 0)

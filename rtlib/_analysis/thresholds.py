@@ -22,7 +22,7 @@ from rtlib._analysis.values import cluster_values
 from rtlib._config.settings import ClusterSettings, RoiSettings, UserAtlas
 from rtlib._io.images import read_volume
 from rtlib._io.storage import plain
-from rtlib._methods.cluster import ClusterRt
+from rtlib._methods.calibrated_rt import ClusterRt
 from rtlib._methods.method import Evidence, Method
 from rtlib._stats.result import Bools, Floats, Threshold, separating_cutoffs
 from rtlib._stats.risk import dice

@@ -6,14 +6,13 @@ from typing import Any
 
 import rtlib
 from rtlib._cli import figure, table
-from rtlib._cli.check import check_config
 from rtlib._cli.init import init_study
-from rtlib._cli.run import run_workflow
+from rtlib._cli.study import check_config, run_workflow
 from rtlib._cli.threshold import numbers, threshold_map
 from rtlib._errors import InputError
 from rtlib._methods import METHODS
 from rtlib._workflow.config_file import CONFIG
-from rtlib._workflow.logs import printable
+from rtlib._workflow.job import printable
 
 
 def main(argv: list[str] | None = None) -> int:

@@ -16,7 +16,7 @@ from rtlib._io.bundled import project_file
 from rtlib._io.storage import require_writable, write_bytes
 from rtlib._workflow.config_file import CONFIG
 from rtlib._workflow.console.screen import write
-from rtlib._workflow.logs import printable
+from rtlib._workflow.job import printable
 
 if TYPE_CHECKING:
     from rtlib._init.drafts import Offer

@@ -24,8 +24,7 @@ def write_table(arguments: argparse.Namespace) -> int:
     record, method = chosen_result(arguments)
     from rtlib._io.storage import write_bytes
     from rtlib._reporting.journal_table import journal_table
-    from rtlib._reporting.latex import as_latex
-    from rtlib._reporting.markup import as_html, as_markdown, as_text, as_tsv
+    from rtlib._reporting.markup import as_html, as_latex, as_markdown, as_text, as_tsv
 
     table = journal_table(record, method, arguments.rows)
     writers = {"tex": as_latex, "md": as_markdown, "html": as_html, "tsv": as_tsv}

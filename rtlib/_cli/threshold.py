@@ -83,8 +83,7 @@ def _mesh(given: str, statmap: str) -> str | dict[str, str]:
     from rtlib._geometry.structure import SIDE_NAMES
     from rtlib._geometry.surface import Surface
     from rtlib._io.images import open_image
-    from rtlib._io.meshes import TEMPLATES
-    from rtlib._io.sides import side_in_name
+    from rtlib._io.meshes import TEMPLATES, side_in_name
 
     geometry, path = open_image(split_selector(statmap)[0]).geometry, os.path.abspath(given)
     if not isinstance(geometry, Surface):

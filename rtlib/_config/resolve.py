@@ -6,12 +6,9 @@ from dataclasses import fields
 from typing import Any
 
 from rtlib import _defaults
-from rtlib._config.applicable import as_conjunction, without_subjects
-from rtlib._config.combinations import check_combination, check_design
+from rtlib._config.applicable import as_conjunction, pair_contrasts, without_subjects
 from rtlib._config.contrast_labels import contrast_labels, require_distinct_labels
 from rtlib._config.formula import parse_formula
-from rtlib._config.pairs import pair_contrasts
-from rtlib._config.schema import validated
 from rtlib._config.settings import (
     AuditSettings,
     BidsSource,
@@ -37,6 +34,7 @@ from rtlib._config.settings import (
     UserAtlas,
     UserMesh,
 )
+from rtlib._config.validation import check_combination, check_design, validated
 from rtlib._errors import InputError, Problems, listing, suggest
 from rtlib._methods import METHODS
 from rtlib._methods.method import Method

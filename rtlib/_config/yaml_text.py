@@ -12,8 +12,7 @@ from typing import Any
 import yaml
 
 from rtlib._errors import InputError
-from rtlib._io.limits import MAX_CONFIG_VALUES
-from rtlib._io.storage import require_content
+from rtlib._io.storage import MAX_CONFIG_VALUES, require_content
 
 _ID_LISTS = ("subjects", "exclude", "ids", "covariates", "factors", "conjunction", "labels")
 _NAMES = (

@@ -6,14 +6,11 @@ Each contrast of a series is a draft, and each draft becomes a config entry.
 
 from rtlib._errors import listing
 from rtlib._init.derivatives import bids_drafts
-from rtlib._init.drafts import Offer
+from rtlib._init.drafts import Offer, first_level_files, set_aside, visible_files
 from rtlib._init.entries import offers_of
-from rtlib._init.files import first_level_files, set_aside, visible_files
-from rtlib._init.fsgd import fsgd_drafts
-from rtlib._init.gfeat import subjects_as_contrasts, subjects_as_stack
 from rtlib._init.groups import join_groups
-from rtlib._init.hcp import hcp_copies
-from rtlib._init.sorting import drafts_of
+from rtlib._init.sorting import drafts_of, hcp_copies
+from rtlib._init.stacks import fsgd_drafts, subjects_as_contrasts, subjects_as_stack
 from rtlib._init.subjects import find_series
 from rtlib._io.formats import split_selector
 

@@ -7,8 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from rtlib._errors import listing
-from rtlib._init.drafts import Draft
-from rtlib._init.files import is_f_contrast
+from rtlib._init.drafts import Draft, is_f_contrast
 from rtlib._init.groups import are_groups, enrol
 from rtlib._study.inputs.bids import Entities, paired_hemispheres, scan
 from rtlib._study.space.spaces import is_own_brain

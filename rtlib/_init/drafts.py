@@ -1,7 +1,38 @@
-"""What the steps of recognising a layout hand to one another."""
+"""Which files of a folder are first-level contrasts, and the drafts of entries made from them."""
 
+import os
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
+
+from rtlib._io.formats import HEMI, HEMI_SPELLINGS
+
+SPM, FSL, AFNI, FEATURE, SURFACE = "SPM", "FSL", "AFNI", "feature", "surface"
+REGISTERED = "reg_standard"
+VOLUME = r"\.(?:nii(?:\.gz)?|img)"
+OVERLAY = r"\.(?:dscalar\.nii|(?:func\.|shape\.)?gii|mg[hz])"
+_MAP = f"(?:{VOLUME}|{OVERLAY})"
+_NAMES = {
+    FEATURE: rf"sub-(?!.*_stat-coverage_).*_(f?alff|reho|boldmap){_MAP}",
+    SPM: rf"(.*[-_.])?con_\d{{4,}}([-_.].*)?{_MAP}",
+    FSL: rf"(.*[-_.])?cope\d*([-_.].*)?{_MAP}",
+    AFNI: r"(.*[-_.])?stats([-_.].*)?\+(tlrc|orig)\.HEAD|stats\..+\.nii(\.gz)?",
+    SURFACE: r".*\.(dscalar\.nii|(func|shape)\.gii)|(.*[-_.])?(\{hemi\}|[lr]h)[-_.](.*\.)?mg[hz]",
+}
+# Words for what is not an effect.
+NO_EFFECT = re.compile(
+    r"(?<![a-z])(spm[tf]|ess|[tzfp]-?(stats?|maps?)|stat-[a-z]+|var(cope|iance)?|cesvar"
+    r"|statmap|sig|mask|roi|bold|resms|dof)(?![a-z])",
+    re.IGNORECASE,
+)
+# SPM puts a letter in front for each step: w for normalising, s or s6 for smoothing, and so on.
+_STEP = re.compile(r"smooth(?:ed)?_?|s(?:[1-9]\d?(?:mm_?)?)?|w[23]?_?|[rm]")
+_SET_ASIDE = re.compile(
+    r"_*(excluded?|backups?|bak|trash|archived?|unused|pilots?)(_\w*[a-z])?", re.IGNORECASE
+)
+_DEPTH = 9
 
 
 @dataclass(frozen=True)
@@ -90,3 +121,101 @@ class Offer:
     draft: Draft
     remarks: list[str]
     refusal: str = ""
+
+
+def visible_files(folder: str) -> list[str]:
+    """Without hidden files, macOS's `._` files among them, and with no folder twice."""
+    paths, root = [], Path(folder).resolve()
+    followed = {root, *root.parents}
+    for place, folders, names in os.walk(folder, followlinks=True):
+        paths += [os.path.normpath(Path(place, name)) for name in sorted(names) if name[0] != "."]
+        deep = os.path.relpath(place, folder).count(os.sep) >= _DEPTH
+        kept = []
+        for name in [] if deep else sorted(sub for sub in folders if sub[0] != "."):
+            below = Path(place, name)
+            if not below.is_symlink():
+                kept.append(name)
+            elif (target := below.resolve()) not in followed and not target.is_relative_to(root):
+                followed.add(target)
+                kept.append(name)
+        folders[:] = kept
+    return paths
+
+
+def set_aside(folder: str, paths: Sequence[str]) -> dict[str, str]:
+    """The files below a folder whose name says that they are not for use, each with that folder."""
+    found = {}
+    for path in paths:
+        names = os.path.relpath(path, folder).split("/")[:-1]
+        if name := next(filter(_SET_ASIDE.fullmatch, names), None):
+            found[path] = name
+    return found
+
+
+def first_level_files(paths: Sequence[str], beside_bids: bool) -> list[FirstLevelFile]:
+    """Beside BIDS maps, a cope is a pipeline's working file. Any overlay is a last resort."""
+    present = set(paths)
+    found = {file.path: file for path in paths if (file := _classify(path, present))}.values()
+    if beside_bids:
+        return [file for file in found if file.tool == FEATURE]
+    return [file for file in found if file.tool != SURFACE] or list(found)
+
+
+def _classify(path: str, present: set[str]) -> FirstLevelFile | None:
+    folder, name = os.path.split(path)
+    if not re.search(rf"({_MAP}|\.HEAD)$", name, re.IGNORECASE):
+        return None
+    prefix = _prefix(folder, name, present)
+    both = paired(path, present)
+    folder, name = os.path.split(both)
+    name = name.removeprefix(prefix)
+    tool = next((tool for tool, form in _NAMES.items() if re.fullmatch(form, name, re.I)), None)
+    if tool is None or (tool not in (AFNI, FEATURE) and NO_EFFECT.search(name)):
+        return None
+    plain = os.path.join(folder, name)
+    if tool == AFNI and "+orig." in name:
+        return FirstLevelFile(both, plain.replace("+orig.", "+tlrc."), tool, "orig")
+    if tool == FSL and f"/{REGISTERED}/" in plain:
+        return FirstLevelFile(both, plain.replace(f"/{REGISTERED}/", "/"), tool, REGISTERED)
+    if is_f_contrast(path, present):
+        return None
+    return FirstLevelFile(both, plain, tool, prefix)
+
+
+def _prefix(folder: str, name: str, present: set[str]) -> str:
+    """The letters that SPM put before a name. They may as well be the start of an ID."""
+    end = 0
+    while "con_" in name and not name.startswith(("con_", "sub-"), end):
+        if not (step := _STEP.match(name, end)):
+            break
+        end = step.end()
+        if os.path.join(folder, rest := name[end:]) in present:
+            return name[:end] + _prefix(folder, rest, present)
+    return name[:end] if name.startswith(("con_", "sub-"), end) else ""
+
+
+def paired(path: str, present: set[str]) -> str:
+    """With `{hemi}`, if the other hemisphere is there too."""
+    if not re.search(f"{OVERLAY}$", path, re.IGNORECASE):
+        return path
+    folder, name = os.path.split(path)
+    for sides in HEMI_SPELLINGS[:2]:
+        # The side may be in a folder's name too. But an L elsewhere may be a hand.
+        word = rf"(?<![^\W_])({'|'.join(sides)})(?![^\W_])"
+        in_name = os.path.join(folder, re.sub(word, HEMI, name))
+        for pattern in (re.sub(f"(?<=hemi-){word}", HEMI, path), in_name, re.sub(word, HEMI, path)):
+            pair = {pattern.replace(HEMI, side) for side in sides}
+            if len(pair) > 1 and path in pair and pair <= present:
+                return pattern
+    return path
+
+
+def is_f_contrast(path: str, present: set[str]) -> bool:
+    """nilearn writes an effect for an F test too, and SPM leaves the con file of an earlier t."""
+    folder, name = os.path.split(path)
+
+    def has(marker: str) -> bool:
+        other = re.sub(r"con(?=_\d{4})|stat-effect", marker, name)
+        return other != name and os.path.join(folder, other) in present
+
+    return (has("spmF") or has("ess") or has("stat-F")) and not (has("spmT") or has("stat-t"))

@@ -1,18 +1,30 @@
-"""Sort a series' files into contrasts, by the names that they hold or else by their numbers."""
+"""Sort a series' files into contrasts, and choose the version that belongs in a group test."""
 
 import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
 
 from rtlib._config.settings import SUBJECT
-from rtlib._errors import InputError
-from rtlib._init.drafts import Draft, Member, Series
-from rtlib._init.files import AFNI, FEATURE, FSL, NO_EFFECT
-from rtlib._init.hcp import hcp_title
+from rtlib._errors import InputError, listing
+from rtlib._init.drafts import (
+    AFNI,
+    FEATURE,
+    FSL,
+    NO_EFFECT,
+    REGISTERED,
+    SPM,
+    Draft,
+    FirstLevelFile,
+    Member,
+    Series,
+)
 from rtlib._init.subjects import is_date
-from rtlib._init.versions import best_version, registration_doubt, without_superseded
 from rtlib._io.formats import HEMI, with_selector
 from rtlib._io.images import open_image
 from rtlib._study.inputs.contrast_names import contrast_name, same_contrast
@@ -22,6 +34,16 @@ _SPM_TITLE = re.compile(r"(?:SPM contrast - |Contrast )\d+: (.+)")
 _SPM_ADDITION = re.compile(r"( - All Sessions)?( ?- ?conv ?\([\d., ]*\)?)*\s*$")
 _POSITIVE = re.compile(r"[-_](f?alff|reho)[_.]")
 _ALWAYS_POSITIVE = "Unless it was standardised, its mean is above 0 everywhere. Give it a `design`."
+_FOLDER = re.compile(r"[^/]*_hp\d+_s\d+[^/]*level([12])[^/]*\.feat(?=/)")
+_SCALARS = r"_level2_{}hp\d+_s\d+[^/]*\.[dp]scalar\.nii$"
+_IN_STATS = re.compile(r"Stats/cope(\d+)\.feat/cope1\.[^/]+$")
+# A file for each contrast, the same from FLAME's folders, and all contrasts in one file.
+_EFFECTS = (
+    re.compile(_SCALARS.format("(cope|beta)_[^/]+_")),
+    _IN_STATS,
+    re.compile(_SCALARS.format("(cope|beta)_")),
+)
+_ANY_SCALARS = re.compile(_SCALARS.format("([^/]+_)?"))
 
 
 def drafts_of(found: Sequence[Series], notes: list[str]) -> list[Draft]:
@@ -180,3 +202,107 @@ def _common_pattern(patterns: list[str]) -> str:
             columns = zip(*pieces, strict=True)
             names.append("".join(one[0] if len(set(one)) == 1 else "*" for one in columns))
     return "/".join(names)
+
+
+def best_version(members: Sequence[Member], notes: list[str]) -> str:
+    """Registered, then there for most subjects, then smoothed."""
+    subjects = defaultdict(set)
+    for member in members:
+        subjects[member.file.version].add(member.subject)
+
+    def rank(version: str) -> tuple[bool, bool, int, bool]:
+        registered = version == REGISTERED or "w" in version
+        return registered, version != "orig", len(subjects[version]), "s" in version
+
+    best = max(sorted(subjects), key=rank)
+    if len(subjects) > 1 and members[0].file.tool == SPM:
+        others = listing(f"{version}con_*" for version in sorted(subjects) if version != best)
+        notes.append(
+            f"Took {best}con_*, not {others}: normalised maps go first, then smoothed ones."
+        )
+    elif len(subjects) > 1 and best == REGISTERED:
+        notes.append(f"Took the copes in {REGISTERED}, since those in stats are not registered.")
+    return best
+
+
+def registration_doubt(files: Sequence[FirstLevelFile]) -> str:
+    """Headers cannot tell where all subjects were scanned with the same slices."""
+    if files[0].version == "orig":
+        return (
+            "These +orig maps are unregistered: each lies where the head lay in the scanner. "
+            "Register them to a template first, as afni_proc.py's tlrc block does."
+        )
+    if files[0].tool == FSL and not files[0].version and any(map(_needs_moving, files)):
+        return (
+            "These copes are unregistered: each lies where the head lay in the scanner. Run "
+            f"`featregapply` on each .feat folder, which writes {REGISTERED}/stats/cope*."
+        )
+    return ""
+
+
+def _needs_moving(file: FirstLevelFile) -> bool:
+    """Those who give FEAT data in template space put the identity there, or nothing."""
+    if file.place.endswith(".feat"):
+        with (
+            suppress(OSError, ValueError),
+            open(f"{file.place}/reg/example_func2standard.mat") as f,
+        ):
+            return not np.allclose(np.array(f.read().split(), float), np.eye(4).ravel(), atol=0.01)
+    return False
+
+
+def without_superseded(drafts: list[Draft], notes: list[str]) -> list[Draft]:
+    """A subject's .gfeat folder has combined the runs in the .feat folders."""
+    combined = [draft for draft in drafts if ".gfeat/" in str(draft.source) and len(draft.maps) > 2]
+    kept = [draft for draft in drafts if not any(_combines(whole, draft) for whole in combined)]
+    if len(kept) < len(drafts):
+        notes.append("Took the subjects' .gfeat folders, not the .feat folders of their runs.")
+    return kept
+
+
+def _combines(whole: Draft, part: Draft) -> bool:
+    source = str(part.source)
+    if ".gfeat/" in source or ".feat/" not in source or not whole.maps.keys() & part.maps.keys():
+        return False
+    same = whole.title == part.title if whole.title and part.title else whole.name == part.name
+    of_part, of_whole = (
+        set(re.findall(r"[^\W\d_]+", os.path.basename(re.split(r"\.g?feat/", str(one.source))[0])))
+        for one in (part, whole)
+    )
+    # houses_run1.feat is no part of faces.gfeat, while run1.feat may be part of anything.
+    neutral = {"run", "sub", "subject", "task", "level", "first", "second", "fixed", "ffx", "fe"}
+    of_part, of_whole = (
+        {word.lower() for word in words} - neutral for words in (of_part, of_whole)
+    )
+    return same and (bool(part.doubt) or not of_part or not of_whole or bool(of_part & of_whole))
+
+
+def hcp_copies(paths: Sequence[str], notes: list[str]) -> set[str]:
+    """Of each analysis, all but one form of its effects. Those of single runs count as copies."""
+    analyses, runs = defaultdict(list), set()
+    for path in paths:
+        folder = _FOLDER.search(path)
+        if folder and folder[1] == "1":
+            runs.add(path)
+        elif _ANY_SCALARS.search(path) or (folder and "Stats/" in path[folder.end() :]):
+            analyses[folder and folder[0]].append(path)
+    copies: set[str] = set()
+    for files in analyses.values():
+        forms = (set(filter(form.search, files)) for form in _EFFECTS)
+        effects = next(filter(None, forms), set())
+        copies |= set(files) - effects
+        if effects:
+            copies |= runs
+            notes.append("Took each of the HCP's contrasts once, from its copes across runs.")
+        else:
+            notes.append("Left out the HCP's files without `cope` in their names: they hold z.")
+    return copies
+
+
+def hcp_title(path: str) -> str | None:
+    """FLAME's folders are numbered by the lines of Contrasts.txt."""
+    if numbered := _IN_STATS.search(path):
+        with suppress(OSError, ValueError, IndexError):
+            names = Path(os.path.dirname(path[: numbered.start()]), "Contrasts.txt").read_text()
+            return names.split()[int(numbered[1]) - 1]
+    return None

@@ -9,8 +9,7 @@ from itertools import pairwise
 from statistics import median_high
 
 from rtlib._config.settings import SUBJECT
-from rtlib._init.drafts import FirstLevelFile, Member, Series
-from rtlib._init.files import OVERLAY, VOLUME
+from rtlib._init.drafts import OVERLAY, VOLUME, FirstLevelFile, Member, Series
 from rtlib._study.inputs.ids import bare_id
 
 # Parts of a path that are never an ID. A template has a blank for each but the last kind.

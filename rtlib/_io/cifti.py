@@ -21,10 +21,8 @@ from rtlib._geometry.parcels import Parcels
 from rtlib._geometry.structure import CORTICES, Structure, structure_title
 from rtlib._geometry.surface import Surface
 from rtlib._io.formats import InMemory, image_files
-from rtlib._io.headers import VolumeInfo, declared_map
-from rtlib._io.limits import MAX_SUBJECTS, MAX_VOXELS
-from rtlib._io.map_file import MapFile
-from rtlib._io.storage import reading, require_length
+from rtlib._io.map_file import MapFile, VolumeInfo, declared_map
+from rtlib._io.storage import MAX_SUBJECTS, MAX_VOXELS, reading, require_length
 from rtlib._stats.result import Floats
 
 _EXTENSION_CODE = 32

@@ -1,26 +1,38 @@
-"""Meshes: the user's own, and the two standard ones that rtlib's dependencies ship."""
+"""Meshes, the user's and the standard ones, and which hemisphere a GIFTI or other file holds."""
 
 import math
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import nibabel as nib
 import numpy as np
+from nibabel.gifti.parse_gifti_fast import GiftiImageParser
 
 from rtlib._errors import InputError
-from rtlib._geometry.mesh import Mesh
-from rtlib._geometry.structure import SIDE_NAMES
+from rtlib._geometry.structure import SIDE_NAMES, Mesh
 from rtlib._io.bundled import dependency_file
 from rtlib._io.cifti import CiftiFile
 from rtlib._io.formats import InMemory, is_gifti
-from rtlib._io.gifti import load_gifti
-from rtlib._io.sides import agreed_side, sides_in_gifti
-from rtlib._io.storage import reading, require_content
+from rtlib._io.storage import MAX_SURFACE_VALUES, reading, require_content
 from rtlib._stats.result import Floats, Ints
 
+# The standard has Dim0 to Dim5.
+_MOST_AXES = 6
+# BIDS, the HCP and FreeSurfer. A bare "left" or "_L_" may as well be a hand or a cue.
+_CONVENTIONS = [
+    re.compile(pattern)
+    for pattern in (
+        r"(?i)(?<![^\W_])hemi-(l|r|lh|rh|left|right)(?![^\W_])",
+        r"(?:^|\.)(L|R)\.",
+        r"(?:^|\.)(lh|rh)\.",
+    )
+]
+_WORD = re.compile(r"(?<![^\W_])(L|R|lh|rh|[Ll]eft|[Rr]ight)(?![^\W_])")
+_UNSIDED = ("", "invalid", "unknown", "other", "cortex", "cortexrightandleft")
 FS_LR, FSAVERAGE5 = "fs_LR_32k", "fsaverage5"
 # By a hemisphere's number of vertices.
 TEMPLATES = {32_492: FS_LR, 10_242: FSAVERAGE5}
@@ -31,6 +43,69 @@ _COARSEST, _TOO_COARSE = 642, 2500
 # Area over that of the convex hull. The standard meshes have 1.37 to 1.65, and inflated 1 to 1.07.
 _SMOOTH, _LEAST_FOLDING_SEEN = 1.15, 1.35
 _INFLATED = re.compile(r"inflated|infl(?![a-z])", re.IGNORECASE)
+
+
+class _Parser(GiftiImageParser):
+    """nibabel counts up to whatever `Dimensionality` claims."""
+
+    def StartElementHandler(self, name: str, attrs: dict[str, str]) -> None:
+        if name == "DataArray":
+            if (axes := int(attrs.get("Dimensionality", 0))) > _MOST_AXES:
+                raise ValueError(f"an array claims {axes:,} axes, and GIFTI allows {_MOST_AXES}")
+            shape = [int(attrs.get(f"Dim{axis}", 1)) for axis in range(axes)]
+            if not 0 <= math.prod(shape) <= MAX_SURFACE_VALUES:
+                raise ValueError(
+                    f"an array claims shape {shape}. The limit is {MAX_SURFACE_VALUES:,} values"
+                )
+        super().StartElementHandler(name, attrs)
+
+
+class _Gifti(nib.GiftiImage):
+    parser = _Parser
+
+
+def load_gifti(path: str) -> Any:
+    return path.content if isinstance(path, InMemory) else _Gifti.from_filename(path, mmap=False)
+
+
+def side_in_name(path: str) -> str:
+    """ "L", "R" or ""."""
+    for convention in _CONVENTIONS:
+        if found := convention.findall(os.path.basename(path)):
+            return str(found[-1][0].upper())
+    return ""
+
+
+def hinted_side(path: str) -> str:
+    """From any word for a side in the name, where they all agree."""
+    sides = {word[0].upper() for word in _WORD.findall(os.path.basename(path))}
+    return sides.pop() if len(sides) == 1 else ""
+
+
+def sides_in_gifti(path: str, image: Any) -> dict[str, str]:
+    """Evidence for `agreed_side`."""
+    evidence = {"the mesh that it names": side_in_name(image.meta.get("SurfaceID", ""))}
+    for place, owner in enumerate([image, *image.darrays]):
+        structure = owner.meta.get("AnatomicalStructurePrimary", "")
+        plain = structure.lower().replace("_", "")
+        if plain in ("cortexleft", "cortexright"):
+            evidence["an array's metadata" if place else "its metadata"] = plain[6].upper()
+        elif plain not in _UNSIDED:
+            raise InputError(f"{path} is a surface of the {structure}. Give one of the cortex.")
+    return evidence
+
+
+def agreed_side(path: str, evidence: Mapping[str, str]) -> str:
+    """`evidence` has what each clue says, besides the name. They must not contradict."""
+    clues = {side: clue for clue, side in {"its name": side_in_name(path), **evidence}.items()}
+    clues.pop("", None)
+    if len(clues) > 1:
+        first, second = (f"{SIDE_NAMES[side]} by {clue}" for side, clue in clues.items())
+        raise InputError(
+            f"{path} is {first}, but {second}. Find out which hemisphere it holds, and correct "
+            "the other."
+        )
+    return next(iter(clues), "")
 
 
 def hcp_file(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Files as bytes: whole-or-nothing writes, JSON, checksums, and why a file cannot be read."""
+"""Files as bytes: whole-or-nothing writes, JSON, checksums, size limits and unreadable files."""
 
 import hashlib
 import json
@@ -13,6 +13,13 @@ from typing import Any
 
 from rtlib._errors import InputError
 
+MAX_VOXELS = 64_000_000
+MAX_SUBJECTS = 20_000
+MAX_TABLE_BYTES = 100_000_000
+MAX_TABLE_ROWS = 600_000
+MAX_LINE_CHARACTERS = 2_000_000
+MAX_CONFIG_VALUES = 500_000
+MAX_SURFACE_VALUES = 2_000_000_000
 FORMAT_VERSION = 1
 _LONGEST_NAME_BYTES = 255
 

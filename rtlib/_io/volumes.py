@@ -12,16 +12,15 @@ from nibabel.openers import ImageOpener
 from rtlib._errors import InputError
 from rtlib._geometry.grid import Grid
 from rtlib._io.formats import InMemory, image_files, is_gifti
-from rtlib._io.headers import (
+from rtlib._io.map_file import (
+    MapFile,
     affine_in_mm,
     detect_space,
     header_description,
     orientation_doubt,
     volume_infos,
 )
-from rtlib._io.limits import MAX_SUBJECTS, MAX_VOXELS
-from rtlib._io.map_file import MapFile
-from rtlib._io.storage import reading, require_content, require_length
+from rtlib._io.storage import MAX_SUBJECTS, MAX_VOXELS, reading, require_content, require_length
 from rtlib._stats.result import Floats
 
 _DAMAGED = "It is cut off or damaged. Copy it again."

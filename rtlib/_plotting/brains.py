@@ -3,11 +3,10 @@
 import numpy as np
 from PIL import Image, ImageFilter
 
-from rtlib._plotting.canvas import Canvas
 from rtlib._plotting.layers import FOOT, Layer, Scale, Series
 from rtlib._plotting.sampling import sample
 from rtlib._plotting.scene import Scene, View, upright
-from rtlib._plotting.style import INK
+from rtlib._plotting.style import INK, Canvas
 from rtlib._reporting.words import number
 
 _SLICES = 6

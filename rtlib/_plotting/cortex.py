@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtlib._geometry.mesh import Mesh
+from rtlib._geometry.structure import Mesh
 from rtlib._io.meshes import template_display
 from rtlib._stats.result import Floats, Ints
 

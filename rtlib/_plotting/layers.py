@@ -10,8 +10,7 @@ from matplotlib import colormaps
 from matplotlib.colors import Colormap
 
 from rtlib._analysis.contrast import ContrastAnalysis
-from rtlib._plotting.canvas import Canvas
-from rtlib._plotting.style import INK, Z_COLOURS, with_faint_z
+from rtlib._plotting.style import INK, Z_COLOURS, Canvas, with_faint_z
 from rtlib._reporting.words import joined, significant, threshold_text
 from rtlib._stats.result import Bools, Floats, Ints
 

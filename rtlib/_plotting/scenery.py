@@ -6,8 +6,7 @@ from dataclasses import replace
 
 from rtlib._errors import InputError
 from rtlib._geometry.grid import Grid
-from rtlib._geometry.mesh import Mesh
-from rtlib._geometry.structure import SIDE_NAMES, Structure
+from rtlib._geometry.structure import SIDE_NAMES, Mesh, Structure
 from rtlib._geometry.surface import Surface
 from rtlib._io import bundled
 from rtlib._io.formats import HEMI, hemisphere_files, user_path

@@ -4,9 +4,9 @@ import numpy as np
 from PIL.Image import Image
 
 from rtlib._geometry.domain import Domain
-from rtlib._plotting.canvas import Canvas
 from rtlib._plotting.layers import FOOT, Layer, Series
 from rtlib._plotting.sheet import WIDTH, Sheet
+from rtlib._plotting.style import Canvas
 
 # In pixels: beside a sheet, and above it for its heading.
 _MARGIN, _HEAD = 20, 60

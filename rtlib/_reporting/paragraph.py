@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from rtlib import _defaults
 from rtlib._analysis.contrast import ContrastAnalysis
 from rtlib._analysis.findings import MethodResult
-from rtlib._io.versions import package_versions
+from rtlib._io.bundled import package_versions
 from rtlib._reporting.model_text import data_sentences, model_sentences, relabelling_sentences
 from rtlib._reporting.references import Citations, Reference
 from rtlib._reporting.surface_text import cluster_rule, extent_sentences
 from rtlib._reporting.words import count, joined, number
-from rtlib._study.space.surface_atlas import DESIKAN, GLASSER
+from rtlib._study.space.atlas import DESIKAN, GLASSER
 
 _ATLASES = {
     "AAL": "the AAL atlas [aal]",

@@ -9,15 +9,13 @@ from matplotlib import rc_context
 
 from rtlib._analysis.agreement import overlaps
 from rtlib._analysis.contrast import ContrastAnalysis
-from rtlib._io.bundled import dependency_file
+from rtlib._io.bundled import dependency_file, package_versions
 from rtlib._io.storage import plain
-from rtlib._io.versions import package_versions
 from rtlib._plotting.background import load_background
-from rtlib._plotting.canvas import mark_simulated
 from rtlib._plotting.diagnostics import draw_diagnostics
 from rtlib._plotting.drawing import draw_brain
 from rtlib._plotting.layers import ZMap
-from rtlib._plotting.style import STYLE, drawn, png
+from rtlib._plotting.style import STYLE, drawn, mark_simulated, png
 from rtlib._plotting.subject_values import draw_values
 from rtlib._plotting.viewer import colour_bar
 from rtlib._reporting.cluster_tables import cluster_table, replication_text

@@ -2,7 +2,7 @@
 
 import os
 
-from rtlib._geometry.mesh import Mesh
+from rtlib._geometry.structure import Mesh
 from rtlib._geometry.surface import Surface
 from rtlib._io.meshes import FS_LR, FSAVERAGE5
 from rtlib._study.study import Study

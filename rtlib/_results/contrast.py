@@ -9,8 +9,7 @@ from rtlib._analysis.agreement import Overlap, overlaps
 from rtlib._analysis.clusters import Cluster, Peak, table_columns
 from rtlib._analysis.cores import CoreRow
 from rtlib._analysis.findings import Findings, MethodResult
-from rtlib._analysis.fit import fit_maps
-from rtlib._analysis.maps import GroupMaps
+from rtlib._analysis.maps import GroupMaps, fit_maps
 from rtlib._analysis.regions import RegionRow
 from rtlib._analysis.rois import RoiRow
 from rtlib._analysis.thresholds import Outcome

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from rtlib._config.settings import Contrast, StudySettings
 from rtlib._geometry.domain import CIFTI, CONN, GIFTI, NIFTI, PARCELS, ImageFormat
 from rtlib._methods import METHODS
-from rtlib._methods.cluster import ClusterRt
+from rtlib._methods.calibrated_rt import ClusterRt
 from rtlib._results.names import RESULTS, ContrastFolder, output_path
 
 _FIGURES = (

@@ -86,7 +86,7 @@ class ResultsFolder:
         record = self.record(label)
         methods = tuple(
             MethodSummary(
-                **{"min_active": 0} | row,
+                **dict(row, min_active=row.get("min_active", 0)),
                 title=method.title,
                 reason=record.sidecar(method.name)["reason"],
                 n_supported=None,

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import rtlib
+from rtlib._io.bundled import code_version, package_versions
 from rtlib._io.storage import FORMAT_VERSION, write_bytes, write_json
 from rtlib._io.tables import write_records
-from rtlib._io.versions import code_version, package_versions
 from rtlib._reporting.overview import MethodSummary
 from rtlib._reporting.pages import render
 from rtlib._results.digest import Digest

@@ -9,11 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtlib._errors import InputError
-from rtlib._stats.design import Design, Partition, needs_calibration
-from rtlib._stats.models.algebra import Estimates, chunks
-from rtlib._stats.models.bootstrap import resample
+from rtlib._stats.design import (
+    Design,
+    Partition,
+    members,
+    needs_calibration,
+    of_subjects,
+    variance_groups,
+)
 from rtlib._stats.models.clustered import ClusteredEngine, clustered_fit
-from rtlib._stats.models.least_squares import WeightedFit
+from rtlib._stats.models.least_squares import Estimates, WeightedFit, chunks
 from rtlib._stats.models.pooled import MeanWithHolesEngine, PooledFEngine, PooledTEngine, pooled_fit
 from rtlib._stats.models.repeated import RepeatedEngine, repeated_fit
 from rtlib._stats.models.rows import (
@@ -34,6 +39,7 @@ NanPolicy = Literal["raise", "omit"]
 _SMALLEST_F = 1e-16
 # Of the variance that the usual flip leaves to the tested effect.
 _LEAST_LEFT = 2 / 3
+_ATTEMPTS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -344,3 +350,31 @@ def group_fit(
     array([0.75])
     """
     return checked_model(data, design, variances, nan_policy).fit
+
+
+def resample(design: Design, rng: np.random.Generator) -> tuple[Ints, Design]:
+    """Rows drawn with replacement until the design can be fitted, and their design."""
+    for _ in range(_ATTEMPTS):
+        rows, copies = _draw(design, rng)
+        try:
+            drawn = of_subjects(design, rows, copies)
+        except InputError:
+            continue
+        varied = all(len(np.unique(rows[group])) > 1 for group in variance_groups(drawn))
+        if varied and len(np.unique(rows)) > drawn.n_subjects - drawn.df:
+            return rows, drawn
+    raise InputError("There are too few subjects to bootstrap this design. Set `audit: false`.")
+
+
+def _draw(design: Design, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Rows, and the draw that gave each. Clusters come whole, else subjects by group and site."""
+    n = design.n_subjects
+    if design.clusters is not None:
+        clusters = members(design.clusters, n)
+        drawn = [clusters[k] for k in rng.integers(len(clusters), size=len(clusters))]
+        return np.concatenate(drawn), np.repeat(np.arange(len(drawn)), list(map(len, drawn)))
+    strata = np.zeros(n, np.intp) if design.membership is None else -design.membership
+    if design.sites is not None:
+        strata = strata * n + design.sites
+    rows = np.concatenate([rng.choice(group, len(group)) for group in members(strata, n)])
+    return rows, np.arange(n)

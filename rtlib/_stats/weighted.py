@@ -10,12 +10,11 @@ import numpy as np
 from scipy import special
 
 from rtlib._stats.model import GroupModel
-from rtlib._stats.models.algebra import chunks
-from rtlib._stats.models.quick_z import allow_for_holes
+from rtlib._stats.models.least_squares import chunks
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.relabel import Engine, Relabellings
 from rtlib._stats.result import Bools, Floats
-from rtlib._stats.zscore import t_to_z
+from rtlib._stats.zscore import allow_for_holes, t_to_z
 
 # A map that is nearly blank, or in the wrong unit, must not outvote the cohort.
 _LARGEST_WEIGHT = 4.0

@@ -1,4 +1,10 @@
-"""Student's t and F to the z of equal tail probability."""
+"""Student's t and F to the z of equal tail probability: exactly, or quickly for relabellings.
+
+For F with q and ν degrees of freedom, (ν + q/2 - 1) log(1 + qF/ν) is close to chi-squared with q.
+Its root is called chi here.
+"""
+
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial.laguerre import laggauss
@@ -6,13 +12,16 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rtlib._errors import InputError
-from rtlib._stats.result import Floats
+from rtlib._stats.result import Floats, Ints
 
 # Past this many nats the quadrature below is exact, and `stdtr` is still far from underflow.
 _FAR_TAIL = 100.0
 _NEAR_UNDERFLOW = 1e-200
 # Beyond this, F is chi-squared over its degrees of freedom to within rounding.
 _LARGEST_DF = 1e12
+_STEPS_PER_UNIT = 256
+# The ratio of explained to residual squares beyond which the residual is rounding error.
+LARGEST_RATIO = 1e15
 
 
 def t_to_z(t: ArrayLike, df: ArrayLike) -> Floats:
@@ -104,3 +113,58 @@ def _log_far_beta(log_x: Floats, a: Floats, b: Floats) -> Floats:
         term = np.log(weight) + (b - 1) * np.log(-np.expm1(log_x - node / a))
         log_integral = np.logaddexp(log_integral, term)
     return a * log_x + log_integral - np.log(a) - special.betaln(a, b)
+
+
+def chi(ratio: Floats, q: int, df: float | Floats) -> Floats:
+    """From `ratio`, which is qF/ν. For one tested column this is nearly |z|."""
+    return np.sqrt((df + (q / 2 - 1)) * np.log1p(ratio))
+
+
+class ChiTable:
+    """The one-tailed z of an F test, interpolated in chi, in which it is nearly linear."""
+
+    def __init__(self, q: int, df: float) -> None:
+        steps = int(chi(np.array(LARGEST_RATIO), q, df) * _STEPS_PER_UNIT) + 2
+        grid = np.maximum(np.arange(steps + 1), 0.01) / _STEPS_PER_UNIT
+        self._z = f_to_z(np.expm1(grid * grid / (df + q / 2 - 1)) * df / q, q, df)
+        self._slopes = np.diff(self._z)
+
+    def z(self, values: Floats) -> Floats:
+        position = np.minimum(values * _STEPS_PER_UNIT, len(self._slopes) - 1)
+        index = position.astype(np.intp)
+        position -= index
+        position *= self._slopes.take(index)
+        position += self._z.take(index)
+        return position
+
+
+# The audit builds hundreds of engines for one design.
+chi_table = lru_cache(maxsize=8)(ChiTable)
+
+
+def quick_f_to_z(f: Floats, q: int, df: float | Floats, usual_df: float) -> Floats:
+    """Exact at `usual_df`, and close at any other."""
+    return chi_table(q, usual_df).z(chi(np.maximum(f, 0) * (q / df), q, df))
+
+
+def equivalent_t(t: Floats, df: Floats, usual_df: float) -> Floats:
+    """The t with `usual_df` that has the same chi, and so nearly the same p."""
+    logs = np.log1p(t * t / df) * ((df - 0.5) / (usual_df - 0.5))
+    return np.copysign(np.sqrt(usual_df * np.expm1(np.minimum(logs, 100))), t)
+
+
+def allow_for_holes(r: np.ndarray, counts: Ints, n: int) -> None:
+    """`equivalent_t` for a mean's correlations, maps × elements, in place.
+
+    They were computed for `n` subjects with 0 in the holes, and `counts` of them are present.
+    """
+    partial = np.flatnonzero(counts < n)
+    found, present = r.take(partial, axis=1), counts[partial].astype(r.dtype)
+    explained = np.minimum(found * found * (n / present), 1 - np.finfo(r.dtype).eps)
+    logs = np.log1p(-explained) * ((present - 1.5) / (n - 1.5))
+    r[:, partial] = np.copysign(np.sqrt(-np.expm1(logs)), found)
+
+
+def ratio_of_share(explained: Floats) -> Floats:
+    """Explained over residual squares, from the explained share of their sum."""
+    return explained / np.maximum(1 - explained, 1 / LARGEST_RATIO)

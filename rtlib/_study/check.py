@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rtlib._config.settings import StudySettings
-from rtlib._errors import InputError, Problems
+from rtlib._errors import CheckLog, InputError, Problems
 from rtlib._geometry.domain import ImageFormat
 from rtlib._io.formats import split_selector, stored_files, user_path, with_selector
 from rtlib._io.images import open_image
 from rtlib._io.map_file import MapFile
 from rtlib._io.stored_smoothness import smoothness_file
-from rtlib._study.check_log import CheckLog
 from rtlib._study.design.build import named_design
 from rtlib._study.inputs import consistency
 from rtlib._study.inputs.consistency import OpenMap

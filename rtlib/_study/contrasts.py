@@ -6,12 +6,11 @@ from dataclasses import replace
 from rtlib._config.applicable import for_statistic, without_mesh
 from rtlib._config.contrast_labels import contrast_label, require_distinct_labels
 from rtlib._config.settings import BidsSource, Config, Contrast, StudySettings
-from rtlib._errors import InputError, Problems, listing
+from rtlib._errors import CheckLog, InputError, Problems, listing
 from rtlib._geometry.grid import Grid
 from rtlib._io.formats import split_selector
 from rtlib._io.images import open_image
 from rtlib._io.map_file import MapFile
-from rtlib._study.check_log import CheckLog
 from rtlib._study.design.build import named_design
 from rtlib._study.inputs.bids import has_surfaces, scan
 from rtlib._study.inputs.finished import statistic_volume

@@ -8,7 +8,7 @@ from rtlib._config.settings import StudySettings
 from rtlib._errors import InputError
 from rtlib._geometry.domain import Geometry
 from rtlib._io.formats import InMemory
-from rtlib._io.headers import DegreesOfFreedom
+from rtlib._io.map_file import DegreesOfFreedom
 from rtlib._io.storage import checksum
 from rtlib._stats.result import Ints
 from rtlib._study.design.named_design import NamedDesign

@@ -5,7 +5,7 @@ from typing import Any
 
 from rtlib._config.yaml_text import read_config
 from rtlib._errors import InputError
-from rtlib._workflow.logs import printable
+from rtlib._workflow.job import printable
 
 CONFIG = "config.yaml"
 

@@ -1,14 +1,72 @@
 """Run a rule's script, with its log and a clean message for bad input."""
 
+import logging
+import os
+import re
 import sys
-from collections.abc import Callable, Iterable
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from rtlib._errors import InputError
 from rtlib._io.job_files import from_text
-from rtlib._workflow.logs import LOG, start_log
+
+LOG = logging.getLogger("rtlib")
+# Set while a console follows the run. It shows the warnings, so a job does not print them too.
+CONSOLE_VARIABLE = "RTLIB_CONSOLE"
+_REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+@dataclass(frozen=True)
+class Message:
+    """`level` is "WARNING", "ERROR", or empty for a remark."""
+
+    level: str
+    text: str
+
+
+def printable(text: str) -> str:
+    """One line, with whatever a terminal would act on spelt out."""
+
+    def is_control(character: str) -> bool:
+        return (
+            unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+            or unicodedata.bidirectional(character) in _REORDERING
+        )
+
+    return "".join(ascii(letter)[1:-1] if is_control(letter) else letter for letter in text)
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self._title = title
+
+    def format(self, record: logging.LogRecord) -> str:
+        level = f"{record.levelname}: " if record.levelno >= logging.WARNING else ""
+        lines = super().format(record).split("\n")
+        return "\n".join(f"{self._title}: {level}{printable(line)}" for line in lines)
+
+
+def start_log(path: str, title: str) -> None:
+    screen = logging.StreamHandler()
+    if os.getenv(CONSOLE_VARIABLE):
+        screen.addFilter(lambda record: record.levelno != logging.WARNING)
+    for handler in (screen, logging.FileHandler(path, "w", "utf-8")):
+        handler.setFormatter(_Formatter(title))
+        LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    LOG.propagate = logging.raiseExceptions = False
+
+
+def read_log(path: str) -> Iterator[Message]:
+    with suppress(OSError):
+        text = Path(path).read_text("utf-8", "replace")
+        for match in re.finditer(r"(?m)^[^:\n]+: (?:(WARNING|ERROR): )?(.+)$", text):
+            yield Message(match[1] or "", match[2])
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
-"""Everything that the rules ask about a config."""
+"""Everything that the rules ask about a config: files, settings and resources."""
 
 import json
+import math
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -18,10 +19,47 @@ from rtlib._results.layout import Layout, made_folders
 from rtlib._results.names import ContrastFolder, output_path
 from rtlib._study.contrasts import listed_contrasts
 from rtlib._workflow.checks import check_contrasts
-from rtlib._workflow.resources import Request, Workload
 from rtlib._workflow.watch import Inputs
 
+_MAX_THREADS = 4
+# Below this, threads cannot win back the time that other jobs wait for their cores.
+_SECONDS_WORTH_THREADS = 20
 Wildcards = Any
+
+
+@dataclass(frozen=True)
+class Workload:
+    """How many images a job reads and how many it holds, their size, and the maps it computes."""
+
+    read: int = 0
+    held: int = 0
+    voxels: int = 0
+    relabellings: int = 0
+    base_megabytes: int = 500
+    base_minutes: int = 3
+
+    @property
+    def seconds(self) -> float:
+        per_map = 1e-8 + 2e-10 * self.read
+        return self.voxels * (5e-7 * self.read + self.relabellings * per_map)
+
+
+@dataclass(frozen=True)
+class Request:
+    """Functions for a rule's `threads` and `resources`."""
+
+    workload: Callable[[Any], Workload] = lambda _: Workload()
+
+    def threads(self, wildcards: Any) -> int:
+        return _MAX_THREADS if self.workload(wildcards).seconds > _SECONDS_WORTH_THREADS else 1
+
+    def mem_mb(self, wildcards: Any, attempt: int) -> int:
+        load = self.workload(wildcards)
+        return attempt * math.ceil(load.base_megabytes + 8e-6 * load.voxels * (30 + load.held))
+
+    def runtime(self, wildcards: Any, attempt: int) -> int:
+        load = self.workload(wildcards)
+        return attempt * math.ceil(load.base_minutes + load.seconds / 60)
 
 
 def one_of(names: Iterable[str]) -> str:

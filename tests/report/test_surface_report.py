@@ -22,7 +22,7 @@ from surface_support import (
     write_pairs,
 )
 
-from rtlib._geometry.mesh import Mesh
+from rtlib._geometry.structure import Mesh
 from rtlib._io.meshes import FS_LR, template_mesh
 from rtlib._plotting import cortex
 from rtlib._plotting.cortex import hemisphere_views

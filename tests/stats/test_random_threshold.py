@@ -6,9 +6,7 @@ from hypothesis import strategies as st
 from scipy import ndimage, special, stats
 
 import rtlib
-from rtlib._stats.rt.bounds import bounded_groups
-from rtlib._stats.rt.search import spread, trace
-from rtlib._stats.rt.tables import GaussianTable
+from rtlib._stats.rt.search import GaussianTable, bounded_groups, spread, trace
 
 NULLS = {
     "gaussian": "gaussian",

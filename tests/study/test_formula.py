@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 
 import rtlib
 from rtlib._config.resolve import resolve
-from rtlib._study.check_log import CheckLog
+from rtlib._errors import CheckLog
 from rtlib._study.design.build import named_design
 from rtlib._study.inputs.participants import Participants
 

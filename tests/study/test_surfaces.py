@@ -35,7 +35,7 @@ from surface_support import (
 )
 
 from rtlib import InputError
-from rtlib._geometry.mesh import Mesh
+from rtlib._geometry.structure import Mesh
 from rtlib._io.images import open_image
 from rtlib._io.meshes import template_mesh
 from rtlib._workflow.watch import Watched

@@ -20,8 +20,7 @@ from support import (
     write_config,
 )
 
-from rtlib._workflow.console.screen import write
-from rtlib._workflow.console.shorten import shorten
+from rtlib._workflow.console.screen import shorten, write
 
 pytestmark = pytest.mark.xdist_group("console")
 RUN = [sys.executable, "-m", "rtlib", "run"]

@@ -56,7 +56,7 @@ def test_a_change_to_the_library_reruns_what_depends_on_it(clone):
         return {job.split()[0] for job in planned(clone, snakefile=clone / "Snakefile")}
 
     assert planned(clone, snakefile=clone / "Snakefile") == set()
-    restyled = after_editing("_report/style.py")
+    restyled = after_editing("_plotting/style.py")
     assert "contrast_report" in restyled
     assert not restyled & {"group_maps", "relabel", "threshold"}
     assert {"group_maps", "relabel", "threshold"} <= after_editing("_stats/zscore.py")

@@ -15,16 +15,15 @@ else:
     workflow.source_path("../scripts/launcher.py")
 
 from rtlib import InputError
-from rtlib._workflow.console.follow import follow
-from rtlib._workflow.generic_profile import fit_generic_profile
+from rtlib._io.bundled import code_version
 from rtlib._io.job_files import as_text
-from rtlib._io.versions import code_version
 from rtlib._paper import PARTS
 from rtlib._results.layout import Layout
 from rtlib._workflow.checks import display_problems
-from rtlib._workflow.logs import printable
-from rtlib._workflow.plan import Plan, one_of
-from rtlib._workflow.resources import Request, Workload
+from rtlib._workflow.console.follow import follow
+from rtlib._workflow.generic_profile import fit_generic_profile
+from rtlib._workflow.job import printable
+from rtlib._workflow.plan import Plan, Request, Workload, one_of
 
 ENVIRONMENT = "../../envs/environment.yaml"
 CODE = code_version(presentation=False)

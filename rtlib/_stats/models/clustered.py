@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtlib._stats.design import Partition, clustered_columns
-from rtlib._stats.models.algebra import NO_VARIANCE, Estimates, chunks, dot, pivots, times
-from rtlib._stats.models.quick_z import equivalent_t, quick_f_to_z
+from rtlib._stats.models.least_squares import NO_VARIANCE, Estimates, chunks, dot, pivots, times
 from rtlib._stats.models.rows import FIT_VALUES, WeightedRows, absent
 from rtlib._stats.models.sandwich import Sandwich, wald_statistic
 from rtlib._stats.relabel import Engine, relabellings
 from rtlib._stats.result import Floats, Ints
+from rtlib._stats.zscore import equivalent_t, quick_f_to_z
 
 
 class _Sandwiches:

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from rtlib._stats.design import Design, Partition, compares_subjects, members
-from rtlib._stats.models.algebra import NO_VARIANCE, Estimates, chunks, doubles
-from rtlib._stats.models.quick_z import allow_for_holes, chi, chi_table, ratio_of_share
+from rtlib._stats.models.least_squares import NO_VARIANCE, Estimates, chunks, doubles
 from rtlib._stats.relabel import Engine, relabellings
 from rtlib._stats.result import Bools, Floats, Ints, Tail, toward_tail
+from rtlib._stats.zscore import allow_for_holes, chi, chi_table, ratio_of_share
 
 _CHUNK_VALUES = 4_000_000
 

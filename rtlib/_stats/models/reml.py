@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtlib._stats.models.algebra import dot, outer_products, pivots
-from rtlib._stats.models.least_squares import WeightedFit
+from rtlib._stats.models.least_squares import WeightedFit, dot, outer_products, pivots
 from rtlib._stats.result import Floats, Ints
 
 # In the log of the variance, where the likelihood's features are about 1 wide.

@@ -3,12 +3,18 @@
 import numpy as np
 
 from rtlib._stats.design import Design, Partition
-from rtlib._stats.models.algebra import NO_VARIANCE, Estimates, chunks, dot, pivots
-from rtlib._stats.models.least_squares import orthonormalise
-from rtlib._stats.models.quick_z import chi, chi_table, ratio_of_share
+from rtlib._stats.models.least_squares import (
+    NO_VARIANCE,
+    Estimates,
+    chunks,
+    dot,
+    orthonormalise,
+    pivots,
+)
 from rtlib._stats.models.rows import WeightedRows
 from rtlib._stats.relabel import Engine, relabellings
 from rtlib._stats.result import Bools, Floats
+from rtlib._stats.zscore import chi, chi_table, ratio_of_share
 
 
 def _differences(values: Floats) -> Floats:

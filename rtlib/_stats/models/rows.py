@@ -6,8 +6,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rtlib._stats.design import MIN_DF, MIN_GROUP_DF, Design, Partition, variance_groups
-from rtlib._stats.models.algebra import NO_VARIANCE, Elements, chunks, dot, doubles
-from rtlib._stats.models.least_squares import WeightedFit
+from rtlib._stats.models.least_squares import (
+    NO_VARIANCE,
+    Elements,
+    WeightedFit,
+    chunks,
+    dot,
+    doubles,
+)
 from rtlib._stats.models.reml import between_variances
 from rtlib._stats.result import Bools, Floats, Ints
 

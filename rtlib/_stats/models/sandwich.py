@@ -9,8 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rtlib._stats.models.algebra import dot, pivots
-from rtlib._stats.models.least_squares import orthonormalise
+from rtlib._stats.models.least_squares import dot, orthonormalise, pivots
 from rtlib._stats.result import Bools, Floats, Ints
 
 # The sandwich is blind to any part of the effect that one cluster alone determines.

@@ -8,12 +8,19 @@ of tested columns.
 import numpy as np
 
 from rtlib._stats.design import Partition, compares_subjects, variance_groups
-from rtlib._stats.models.algebra import NO_VARIANCE, Estimates, chunks, dot, inverse, times
-from rtlib._stats.models.least_squares import WeightedFit
-from rtlib._stats.models.quick_z import chi, equivalent_t, quick_f_to_z
+from rtlib._stats.models.least_squares import (
+    NO_VARIANCE,
+    Estimates,
+    WeightedFit,
+    chunks,
+    dot,
+    inverse,
+    times,
+)
 from rtlib._stats.models.rows import FIT_VALUES, WeightedRows
 from rtlib._stats.relabel import Engine, relabellings
 from rtlib._stats.result import Floats
+from rtlib._stats.zscore import chi, equivalent_t, quick_f_to_z
 
 
 class _Wald:

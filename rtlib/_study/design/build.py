@@ -8,10 +8,9 @@ import numpy as np
 
 from rtlib._config.formula import Formula, term_text
 from rtlib._config.settings import SESSION_COLUMN, Condition, DesignSettings, Groups, StudySettings
-from rtlib._errors import InputError, Problems, listing
+from rtlib._errors import CheckLog, InputError, Problems, listing
 from rtlib._io.tables import column_key, fold
 from rtlib._stats.design import require_full_rank
-from rtlib._study.check_log import CheckLog
 from rtlib._study.design.columns import (
     review_dropout,
     review_levels,

@@ -8,9 +8,8 @@ from itertools import groupby
 
 import numpy as np
 
-from rtlib._errors import listing
+from rtlib._errors import CheckLog, listing
 from rtlib._io.tables import fold
-from rtlib._study.check_log import CheckLog
 
 # Names the rows, by their places among the values, and the column.
 Where = Callable[[Sequence[int]], str]

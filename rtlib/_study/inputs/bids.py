@@ -9,7 +9,7 @@ from rtlib._config.contrast_labels import contrast_label
 from rtlib._config.settings import BidsSource
 from rtlib._errors import InputError, listing
 from rtlib._io.formats import HEMI, user_path
-from rtlib._study.inputs.entities import KINDS, Match
+from rtlib._study.inputs.ids import KINDS, Match
 
 _LONG_NAMES = {"session": "ses", "acquisition": "acq", "resolution": "res", "description": "desc"}
 _ENTITY = re.compile(r"(?:^|[_/])([a-zA-Z]+)-([^_/]+)")

@@ -10,10 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rtlib._config.settings import StudySettings
-from rtlib._errors import Problems, listing
-from rtlib._io.headers import VolumeInfo
-from rtlib._io.map_file import MapFile
-from rtlib._study.check_log import CheckLog
+from rtlib._errors import CheckLog, Problems, listing
+from rtlib._io.map_file import MapFile, VolumeInfo
 from rtlib._study.inputs.contrast_names import contrast_name, same_contrast
 from rtlib._study.inputs.ids import label_in_path, loose_id, person_of
 from rtlib._study.inputs.sources import is_by_position

@@ -11,7 +11,7 @@ from rtlib._io.formats import HEMI, InMemory, image_files, split_selector, with_
 from rtlib._io.images import open_image
 from rtlib._io.map_file import MapFile, has_part
 from rtlib._io.tables import fold
-from rtlib._study.inputs.entities import Match
+from rtlib._study.inputs.ids import Match
 
 _SPM_TITLE = re.compile(r"(?:SPM contrast - |Contrast )\d+: (.+)")
 # What SPM adds to a name, for sessions and after smoothing.

@@ -3,10 +3,8 @@
 import numpy as np
 
 from rtlib._config.settings import StudySettings
-from rtlib._errors import InputError
-from rtlib._io.headers import DegreesOfFreedom
-from rtlib._io.map_file import MapFile
-from rtlib._study.check_log import CheckLog
+from rtlib._errors import CheckLog, InputError
+from rtlib._io.map_file import DegreesOfFreedom, MapFile
 from rtlib._study.inputs.consistency import OpenMap
 
 _DF_FORMS = {"t": "one number", "F": "two numbers, as [numerator, denominator]"}

@@ -1,12 +1,14 @@
-"""Subject IDs: always text, in natural order, matched across files, config and tables."""
+"""Whose a map is, and of which session and run. IDs are always text, in natural order."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 
 from rtlib._errors import InputError
-from rtlib._io.limits import MAX_SUBJECTS
-from rtlib._io.tables import Row, Table
+from rtlib._io.storage import MAX_SUBJECTS
+from rtlib._io.tables import Row, Table, column_key
 
 ID_COLUMNS = ("participant_id", "subject_id", "subject", "participant", "sub", "subj", "id")
 SESSION_COLUMNS = ("session", "session_id", "ses", "visit")
@@ -23,6 +25,11 @@ _OCCASION = re.compile(
     r"|^.+\.long\.|_MR_d\d+",
     re.IGNORECASE,
 )
+_OF_HALFPIPE = ("taskcontrast", "feature", "seed", "map", "component")
+# Maps that differ in one of these entities are not of one thing.
+KINDS = ("task", "contrast", "space", "res", "desc", "node", "den", *_OF_HALFPIPE)
+_KIND = re.compile(rf"(?<![^\W_])({'|'.join(KINDS)})-([^_/.]+)")
+OCCASION = re.compile(r"(?<![a-z])(run|ses|sess|session|visit)(?:-([^\W_]+)|_?(\d+))", re.I)
 
 
 def person_of(subject: str) -> str:
@@ -101,3 +108,43 @@ def rows_by_id(table: Table) -> dict[str, list[Row]]:
 def rows_of(table: Table, subjects: Iterable[object]) -> list[Row]:
     wanted = {loose_id(bare_id(subject)) for subject in subjects}
     return [row for row in table.rows if loose_id(bare_id(row[table.key])) in wanted]
+
+
+@dataclass(frozen=True)
+class Match:
+    """One map of a source. With no `path`, a subject whom it knows, and `absence` says how.
+
+    stated : what a table's columns say of it, by `fact_name`
+    row : in its `table`, or in a list
+    """
+
+    subject: str
+    path: str
+    stated: Mapping[str, str] = field(default_factory=dict)
+    table: str = ""
+    row: int | None = None
+    absence: str = ""
+
+    @cached_property
+    def facts(self) -> dict[str, str]:
+        """What is stated and, failing that, what its path says."""
+        facts = dict(_KIND.findall(self.path))
+        for name, label, number in OCCASION.findall(self.path):
+            facts["run" if name.lower() == "run" else "session"] = label or number
+        return facts | dict(self.stated)
+
+    def fact(self, column: str) -> str:
+        return self.facts.get(fact_name(column), "n/a")
+
+    @property
+    def session(self) -> str:
+        return bare_session(self.facts.get("session", ""))
+
+    @property
+    def run(self) -> str:
+        return self.facts.get("run", "").removeprefix("run-")
+
+
+def fact_name(column: str) -> str:
+    key = column_key(column)
+    return "session" if key in map(column_key, SESSION_COLUMNS) else key

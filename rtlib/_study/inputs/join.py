@@ -4,16 +4,40 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from rtlib._config.settings import SESSION_COLUMN, Condition, StudySettings
+from rtlib._config.settings import SESSION_COLUMN, Condition, Level, Range, StudySettings
 from rtlib._errors import Problems
 from rtlib._io.formats import user_path
-from rtlib._io.limits import MAX_SUBJECTS
-from rtlib._io.tables import Row, Table, read_table
+from rtlib._io.storage import MAX_SUBJECTS
+from rtlib._io.tables import Row, Table, level_key, parse_number, read_table
 from rtlib._study.inputs import ids
-from rtlib._study.inputs.levels import meets
 
+_BOOLEANS = {True: {"true", "yes", "y", "on", "1"}, False: {"false", "no", "n", "off", "0"}}
+# The words that YAML takes for true and false.
+_BOOLEAN_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 # A person and a session, which is "" where the source names none.
 Visit = tuple[str, str]
+
+
+def meets(cell: str, condition: Condition) -> bool:
+    if isinstance(condition.accepts, Range):
+        number = parse_number(cell)
+        return number is not None and condition.accepts.min <= number <= condition.accepts.max
+    return any(spellings_of({cell}, level) for level in condition.accepts)
+
+
+def spellings_of(cells: set[str], level: Level) -> set[str]:
+    """As typed if the table has that. Failing that, `yes` also means Y, true or 1."""
+    found = {cell for cell in cells if identity(cell) == identity(level)}
+    if found and not isinstance(level, bool):
+        return found
+    meaning = _BOOLEAN_WORDS.get(str(level).casefold())
+    return set() if meaning is None else {c for c in cells if c.casefold() in _BOOLEANS[meaning]}
+
+
+def identity(cell: Level) -> str | float:
+    """What stays the same however a level or a number is written."""
+    number = parse_number(str(cell))
+    return level_key(str(cell)) if number is None else number
 
 
 @dataclass(frozen=True)

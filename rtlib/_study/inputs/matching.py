@@ -18,8 +18,15 @@ from rtlib._io.formats import image_files, split_selector, user_path, with_selec
 from rtlib._io.images import open_image
 from rtlib._io.tables import is_missing, read_table
 from rtlib._study.inputs.bids import OF_A_RUN, match_entities
-from rtlib._study.inputs.entities import KINDS, Match, fact_name
-from rtlib._study.inputs.ids import ID_COLUMNS, bare_id, person_of, rows_by_id
+from rtlib._study.inputs.ids import (
+    ID_COLUMNS,
+    KINDS,
+    Match,
+    bare_id,
+    fact_name,
+    person_of,
+    rows_by_id,
+)
 from rtlib._study.inputs.patterns import match_pattern, single_match
 
 MOTOR_MAP = "nilearn:motor"

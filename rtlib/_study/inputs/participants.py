@@ -8,8 +8,7 @@ from rtlib._config.settings import Condition, Level, Range, StudySettings
 from rtlib._errors import InputError, Problems, listing, suggest
 from rtlib._io.tables import Row, column_key, is_missing, parse_number
 from rtlib._study.inputs.ids import SESSION_COLUMNS
-from rtlib._study.inputs.join import Visit, join
-from rtlib._study.inputs.levels import identity, spellings_of
+from rtlib._study.inputs.join import Visit, identity, join, spellings_of
 
 _Value = TypeVar("_Value")
 

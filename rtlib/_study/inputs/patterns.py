@@ -17,7 +17,7 @@ from rtlib._io.formats import (
     user_path,
     with_selector,
 )
-from rtlib._study.inputs.entities import Match
+from rtlib._study.inputs.ids import Match
 
 # What each placeholder matches.
 _SIDES = "|".join(side for sides in HEMI_SPELLINGS for side in sides)

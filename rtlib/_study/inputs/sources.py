@@ -2,7 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from functools import reduce
 
 from rtlib._config.settings import (
     SESSION,
@@ -13,23 +15,34 @@ from rtlib._config.settings import (
     TableSource,
     names_subjects,
 )
-from rtlib._errors import InputError, listing
+from rtlib._errors import CheckLog, InputError, listing
 from rtlib._io.formats import InMemory, split_selector, user_path, with_selector
-from rtlib._io.limits import MAX_SUBJECTS
-from rtlib._study.check_log import CheckLog
+from rtlib._io.storage import MAX_SUBJECTS
 from rtlib._study.inputs.contrast_names import is_numbered, named
-from rtlib._study.inputs.entities import Match
-from rtlib._study.inputs.ids import match_ids, natural_key, session_key, visit_id
-from rtlib._study.inputs.join import design_uses_sessions, table_has_sessions
-from rtlib._study.inputs.levels import meets
+from rtlib._study.inputs.ids import (
+    KINDS,
+    OCCASION,
+    Match,
+    loose_id,
+    match_ids,
+    natural_key,
+    session_key,
+    visit_id,
+)
+from rtlib._study.inputs.join import design_uses_sessions, meets, table_has_sessions
 from rtlib._study.inputs.matching import match_source
-from rtlib._study.inputs.runs import differences, paired
 from rtlib._study.study import Input, Subject
 
 EXAMPLE_SUBJECTS = [f"{number:02}" for number in range(1, 16)]
 LOCALIZER_SUBJECTS = [f"S{number:02}" for number in range(1, 95)]
 AUTO = "auto"
 UNPAIRED = "has a file under minus, but none under maps"
+_TOKEN = re.compile(r"\d+|[^\W\d_]+")
+# Words that tell a run from its repeats: the phase encoding, the occasion and the file's format.
+_OF_A_REPEAT = re.compile(
+    r".|\d+|ap|pa|lr|rl|pre|post|baseline|follow|up|followup|test|retest|first|second|third"
+    r"|run.?|sess?(ion)?.?|visit|dir|acq|nii|gz|img|hdr"
+)
 
 
 def made_file(folder: str, subject: str, role: str) -> str:
@@ -268,3 +281,49 @@ def subject_files(pattern: str, subjects: list[str]) -> list[str]:
     found = _Found("image", pattern, StudySettings())
     found.join(subjects)
     return [found.runs(subject, "", CheckLog(()))[0].path for subject in subjects]
+
+
+def differences(runs: Sequence[Match]) -> list[str]:
+    """What these maps differ in, besides their run or session."""
+    for kind in KINDS:
+        if len(values := {run.facts[kind] for run in runs if kind in run.facts}) > 1:
+            return [f"{kind} {value}" for value in sorted(values, key=natural_key)]
+    # A wildcard may gather anything. In a list or a table, someone chose each map.
+    words = [set(_tokens(OCCASION.sub("/", run.path))) for run in runs if run.row is None]
+    differing = set.union(*words) - set.intersection(*words) if words else set()
+    return sorted(word for word in differing if not _OF_A_REPEAT.fullmatch(word))
+
+
+def paired(effects: Sequence[Match], others: Sequence[Match]) -> list[Match] | None:
+    """`others` in the order of `effects`. None if neither their rows nor their names say."""
+    if len(effects) != len(others):
+        return None
+    one_table = effects[0].table and effects[0].table == others[0].table
+    for labels in (_rows,) if one_table else (_occasions, _rows, _varying_parts):
+        wanted, offered = labels(effects), dict(zip(labels(others), others, strict=True))
+        if len(offered) == len(others) and set(wanted) == set(offered):
+            return [offered[label] for label in wanted]
+    return None
+
+
+def _rows(runs: Sequence[Match]) -> list[Hashable]:
+    return [(run.table, run.row) for run in runs]
+
+
+def _occasions(runs: Sequence[Match]) -> list[Hashable]:
+    return [(loose_id(run.session), loose_id(run.run)) for run in runs]
+
+
+def _varying_parts(runs: Sequence[Match]) -> list[Hashable]:
+    """What tells each path from the others, as a and b do in a/cope1 and b/cope1."""
+    names = [_tokens(run.path) for run in runs]
+    if len(set(map(len, names))) > 1:
+        common = reduce(Counter.__and__, map(Counter, names))
+        return [frozenset(Counter(name) - common) for name in names]
+    # A folder and its file may both have the label, so equal columns count once.
+    columns = dict.fromkeys(column for column in zip(*names, strict=True) if len(set(column)) > 1)
+    return [tuple(column[place] for column in columns) for place in range(len(names))]
+
+
+def _tokens(path: str) -> list[str]:
+    return list(map(loose_id, _TOKEN.findall(path)))

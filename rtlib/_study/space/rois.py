@@ -6,14 +6,13 @@ from functools import cache
 import numpy as np
 
 from rtlib._config.settings import ImageRoi, LabelRoi, SphereRoi, StudySettings
-from rtlib._errors import InputError, suggest
+from rtlib._errors import CheckLog, InputError, suggest
 from rtlib._geometry.domain import Domain, Geometry
 from rtlib._geometry.grid import Grid
 from rtlib._io.formats import split_selector, user_path
 from rtlib._io.images import open_image
 from rtlib._io.map_file import MapFile
 from rtlib._stats.result import Bools, Ints
-from rtlib._study.check_log import CheckLog
 from rtlib._study.space.atlas import atlas_files, load_atlas
 from rtlib._study.space.labels import Labels
 from rtlib._study.space.spaces import space_of, space_text

@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rtlib._config.settings import StudySettings, UserMesh
-from rtlib._errors import InputError, Problems, listing
+from rtlib._errors import CheckLog, InputError, Problems, listing
 from rtlib._geometry.domain import Geometry
 from rtlib._geometry.grid import Grid
 from rtlib._io.formats import stored_files, user_path
 from rtlib._io.map_file import MapFile
-from rtlib._study.check_log import CheckLog
 from rtlib._study.inputs.consistency import OpenMap
 from rtlib._study.space.surfaces import place_surfaces, require_fitting_mask, surface_space
 

@@ -8,16 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from rtlib._config.settings import StudySettings, UserMesh
-from rtlib._errors import InputError, listing
+from rtlib._errors import CheckLog, InputError, listing
 from rtlib._geometry.domain import CIFTI, Geometry
-from rtlib._geometry.mesh import Mesh
 from rtlib._geometry.parcels import Parcels
-from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Structure
+from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Mesh, Structure
 from rtlib._geometry.surface import Surface
 from rtlib._io.formats import user_path
 from rtlib._io.map_file import MapFile
 from rtlib._io.meshes import FS_LR, FSAVERAGE5, TEMPLATES, read_mesh, template_mesh
-from rtlib._study.check_log import CheckLog
 from rtlib._study.inputs.consistency import OpenMap
 
 _NAMED = {

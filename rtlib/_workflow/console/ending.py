@@ -6,7 +6,7 @@ from rtlib._errors import InputError
 from rtlib._io.job_files import load_record
 from rtlib._results.digest import Digest
 from rtlib._workflow.console.jobs import StartedJob
-from rtlib._workflow.console.shorten import shorten
+from rtlib._workflow.console.screen import shorten
 from rtlib._workflow.console.summary import report_line, summary, warning_lines
 from rtlib._workflow.plan import Plan
 

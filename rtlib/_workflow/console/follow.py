@@ -16,9 +16,8 @@ from snakemake_interface_logger_plugins.common import LogEvent
 
 from rtlib._workflow.console import ending, resume
 from rtlib._workflow.console.jobs import StartedJob, note_job
-from rtlib._workflow.console.screen import BriefScreen, write
-from rtlib._workflow.console.shorten import Shortened, shorten
-from rtlib._workflow.logs import CONSOLE_VARIABLE
+from rtlib._workflow.console.screen import BriefScreen, Shortened, shorten, write
+from rtlib._workflow.job import CONSOLE_VARIABLE
 from rtlib._workflow.plan import Plan
 
 _LOCKED_OUT = ("LockException", "IncompleteFilesException")

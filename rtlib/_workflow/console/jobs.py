@@ -9,7 +9,7 @@ from typing import Any
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from rtlib._config.settings import Contrast
-from rtlib._workflow.logs import read_log
+from rtlib._workflow.job import read_log
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""`rtlib run`."""
+"""`rtlib check` and `rtlib run`, which work on a study's config."""
 
 import argparse
 import os
@@ -9,8 +9,25 @@ from rtlib._config.yaml_text import read_config
 from rtlib._errors import InputError
 from rtlib._io.bundled import project_file
 from rtlib._io.storage import require_writable
-from rtlib._workflow.config_file import CONFIG
+from rtlib._workflow.config_file import CONFIG, merged_config
 from rtlib._workflow.console import screen
+
+
+def check_config(arguments: argparse.Namespace) -> int:
+    from rtlib._config.resolve import resolve
+    from rtlib._study.contrasts import listed_contrasts
+    from rtlib._workflow.checks import check_contrasts
+    from rtlib._workflow.job import printable
+
+    given = read_config(arguments.configfile) if arguments.configfile else {}
+    os.chdir(arguments.directory)
+    config = resolve(merged_config(given))
+    problems, remarks = check_contrasts(listed_contrasts(config), config.output)
+    if problems:
+        raise InputError("\n".join(problems))
+    for remark in remarks:
+        print(*map(printable, remark.split("\n")), sep="\n")
+    return 0
 
 
 def run_workflow(flags: list[str]) -> int:

@@ -1,21 +1,96 @@
-"""FreeSurfer's stacks of subjects, with the group descriptor (FSGD) that lists them in order."""
+"""One folder that holds all subjects: a .gfeat, or FreeSurfer's stack with its FSGD file."""
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from rtlib._config.settings import SUBJECT
 from rtlib._errors import InputError
-from rtlib._init.drafts import Draft
-from rtlib._init.files import paired
+from rtlib._init.drafts import FSL, Draft, FirstLevelFile, paired
+from rtlib._init.subjects import find_series
 from rtlib._io.formats import with_selector
 from rtlib._io.images import open_image
-from rtlib._study.inputs.ids import bare_id
+from rtlib._study.inputs.ids import bare_id, natural_key
 
+_COPE = re.compile(r"(.*\.gfeat)/(cope\d+)\.feat/stats/cope(\d+)(\.nii(?:\.gz)?)")
+_FITTED_STACK = re.compile(r"(.*\.gfeat)/(cope\d+)\.feat/filtered_func_data\.nii(?:\.gz)?")
+_FIXED_EFFECTS = "3"
+# Where no design says what they are, fewer copes are more likely those of a group's contrasts.
+_FEWEST_UNEXPLAINED = 5
 _STACK = re.compile(r"\.mg[hz]$", re.IGNORECASE)
 # These of mri_glmfit's outputs have a frame for each subject too, or may have.
 _FITTED = re.compile(r"(eres|yhat|beta|wn?)\.")
+
+
+def subjects_as_contrasts(paths: Sequence[str], guess: bool) -> list[Draft]:
+    """A fixed-effects model with a contrast for each subject combines everyone's runs at once."""
+    found: dict[tuple[str, ...], dict[str, list[str]]] = defaultdict(dict)
+    for cope in filter(None, map(_COPE.fullmatch, sorted(paths, key=natural_key))):
+        found[cope[1], cope[2], cope[4]][cope[3]] = [cope[0]]
+    drafts = []
+    for (gfeat, name, extension), maps in found.items():
+        model = _setting(gfeat, r"fmri\(mixed_yn\)")
+        weights = _text(gfeat, "design.con").partition("/Matrix")[2].strip().splitlines()
+        # Each contrast must pick one column, and no other contrast the same.
+        picked = [tuple(bool(re.search("^[^eE]*[1-9]", w)) for w in row.split()) for row in weights]
+        one_each = all(sum(row) == 1 for row in picked) and len(set(picked)) == len(picked)
+        people = set(_inputs(gfeat))
+        explained = model == [_FIXED_EFFECTS] and len(people) >= len(maps)
+        plausible = guess and not people and len(maps) >= _FEWEST_UNEXPLAINED
+        if one_each and (explained or (plausible and model in ([], [_FIXED_EFFECTS]))):
+            source = f"{gfeat}/{name}.feat/stats/cope{SUBJECT}{extension}"
+            remark = f"Each contrast of {gfeat} is taken for a subject, with its number as the ID."
+            drafts.append(Draft(name, maps, source, remarks=(remark,)))
+    return drafts
+
+
+def subjects_as_stack(paths: Sequence[str], notes: list[str]) -> list[Draft]:
+    """A group model keeps its inputs and their variances, a volume each."""
+    drafts = []
+    for stack in filter(None, map(_FITTED_STACK.fullmatch, sorted(paths, key=natural_key))):
+        path, gfeat, name = stack[0], stack[1], stack[2]
+        if _setting(gfeat, r"fmri\(mixed_yn\)") == [_FIXED_EFFECTS]:
+            continue
+        try:
+            count = len(open_image(path).volumes)
+        except InputError as error:
+            notes.append(str(error))
+            continue
+        ids = _inputs(gfeat)
+        remark = f"It tests the mean of the inputs of {gfeat}, whose design is not read."
+        if not ids:
+            ids = [str(number) for number in range(1, count + 1)]
+            remark += " No design.fsf says whose they are, so each is taken for a subject."
+        elif not len(set(ids)) == len(ids) == count or "" in ids:
+            notes.append(f"Left out {gfeat}, whose inputs are not one for each subject.")
+            continue
+        maps = {subject: [with_selector(path, place)] for place, subject in enumerate(ids)}
+        variances = os.path.join(os.path.dirname(path), f"var_{os.path.basename(path)}")
+        known = variances if variances in paths else None
+        drafts.append(Draft(name, maps, path, stacked=True, variances=known, remarks=(remark,)))
+    return drafts
+
+
+def _inputs(gfeat: str) -> list[str]:
+    """Whose each input is, in the design's order, or "". They need not exist any more."""
+    names = [os.path.join("/", name) for name in _setting(gfeat, r"feat_files\(\d+\)")]
+    files = [FirstLevelFile(name, name, FSL) for name in names]
+    found, _ = find_series("/", files)
+    whose = {member.file.path: member.subject for series in found for member in series.members}
+    return [whose.get(name, "") for name in names]
+
+
+def _setting(gfeat: str, key: str) -> list[str]:
+    return re.findall(rf'(?m)^set {key} +"?([^"\r\n]*)', _text(gfeat, "design.fsf"))
+
+
+def _text(gfeat: str, name: str) -> str:
+    with suppress(OSError):
+        return Path(gfeat, name).read_text("utf-8", "replace")
+    return ""
 
 
 def fsgd_drafts(paths: Sequence[str], notes: list[str]) -> list[Draft]:
