@@ -10,7 +10,7 @@ import numpy as np
 from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.maps import GroupMaps
 from rtlib._stats.result import Floats, Ints
-from rtlib._study.study import Study
+from rtlib._study.design.effects import d_meaning, effective_n, level_rows, why_no_d
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,73 +106,6 @@ def _d_columns(maps: GroupMaps, t: Floats, df: Floats, people: Ints) -> dict[str
         "d_high": sizes.high,
         "n_replicate": posterior.replication_size(float(np.median(n / people)), lost_df),
     }
-
-
-def effective_n(study: Study, precision: float | Floats | None) -> Floats:
-    """The n of d = t / √n, from a fit's precision. A slope is taken per SD of its variable."""
-    slope_on = study.design.slope_on if study.design else None
-    return np.asarray(precision) / (np.var(slope_on.numbers, ddof=1) if slope_on else 1)
-
-
-def has_d(study: Study) -> bool:
-    return not why_no_d(study)
-
-
-def why_no_d(study: Study) -> str:
-    named = study.design
-    if study.parts:
-        return "A conjunction has no effect size: each of its contrasts has one."
-    if study.stat == "F":
-        return "An F test has no d, since it tests several effects at once."
-    if named is None:
-        if study.stat == "t" and study.settings.sample:
-            return ""
-        return "Effect sizes for a finished map need its t values, and its size in `sample`."
-    if named.build().clusters is not None:
-        return "With families or visits, d has no agreed meaning: several SDs could serve."
-    (column,) = named.tested.values()
-    if named.slope_on and not np.isclose(np.corrcoef(column, named.slope_on.numbers)[0, 1], 1):
-        return "An interaction with a number has no agreed d."
-    return ""
-
-
-def d_meaning(study: Study) -> str:
-    named = study.design
-    if named is None:
-        kind = "mean" if len(study.settings.sample) == 1 else "groups"
-    else:
-        kind = "slope" if named.slope_on else named.kind
-    paired = kind == "mean" and len(study.settings.measures) == 2
-    effect = {
-        "mean": "the mean difference" if paired else "the mean",
-        "groups": "the groups' difference",
-        "slope": "the change per SD of the predictor",
-        "formula": "the tested difference",
-    }[kind]
-    if study.mixed:
-        return f"d, {effect} over a typical subject's total SD in the mixed model"
-    if named and not named.equal_var:
-        return f"d, {effect} over the SD that Welch's test uses"
-    if named and (named.covariates or named.sites or kind in ("slope", "formula")):
-        return f"d, {effect} over the residual SD"
-    if paired:
-        return f"Cohen's dz, {effect} over the SD of the differences"
-    spread = "subjects' SD" if kind == "mean" else "pooled SD"
-    return f"Cohen's d, {effect} over the {spread}"
-
-
-def level_rows(study: Study) -> dict[str, tuple[Any, ...]]:
-    """For each level of an F test, what picks its values from rows × conditions."""
-    named = study.design
-    if named is None or named.statistic != "F":
-        return {}
-    if named.kind == "repeated":
-        names = study.settings.measures.values()
-        return {name: (np.ones(len(study.ids), bool), place) for place, name in enumerate(names)}
-    if named.compared is None:
-        return {}
-    labels = np.array(named.compared.labels)
-    return {level: (labels == level, 0) for level in named.compared.levels if level in labels}
 
 
 def level_text(means: Mapping[str, float]) -> str | None:

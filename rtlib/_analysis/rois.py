@@ -8,13 +8,14 @@ import numpy as np
 from rtlib import _defaults
 from rtlib._analysis.clusters import highest_peak, peak_columns
 from rtlib._analysis.cohort import Cohort
-from rtlib._analysis.effect_sizes import effective_n, has_d, level_rows, level_text
+from rtlib._analysis.effect_sizes import level_text
 from rtlib._analysis.maps import GroupMaps
 from rtlib._analysis.values import mean_of_known, means_in
 from rtlib._config.settings import RoiSettings
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.result import Floats, toward_tail
+from rtlib._study.design.effects import effective_n, has_d, level_rows
 from rtlib._study.space.rois import rois_in_mask
 from rtlib._study.study import Study
 

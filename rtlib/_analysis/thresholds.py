@@ -19,7 +19,8 @@ from rtlib._analysis.regions import find_regions
 from rtlib._analysis.rois import roi_results
 from rtlib._analysis.support import Support
 from rtlib._analysis.values import cluster_values
-from rtlib._config.settings import ClusterSettings, RoiSettings, UserAtlas
+from rtlib._config.regions import UserAtlas
+from rtlib._config.settings import ClusterSettings, RoiSettings
 from rtlib._io.images import read_volume
 from rtlib._io.storage import plain
 from rtlib._methods.calibrated_rt import ClusterRt

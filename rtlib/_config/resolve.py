@@ -9,6 +9,10 @@ from rtlib import _defaults
 from rtlib._config.applicable import as_conjunction, pair_contrasts, without_subjects
 from rtlib._config.contrast_labels import contrast_labels, require_distinct_labels
 from rtlib._config.formula import parse_formula
+from rtlib._config.regions import (
+    atlas_setting,
+    roi_setting,
+)
 from rtlib._config.settings import (
     AuditSettings,
     BidsSource,
@@ -19,23 +23,18 @@ from rtlib._config.settings import (
     DesignSettings,
     Example,
     Groups,
-    ImageRoi,
-    LabelRoi,
     Localizer,
     Part,
     ParticipantsTable,
     RandomDraw,
     Range,
-    Roi,
     RoiSettings,
-    SphereRoi,
     StudySettings,
     TableSource,
-    UserAtlas,
     UserMesh,
 )
 from rtlib._config.validation import check_combination, check_design, validated
-from rtlib._errors import InputError, Problems, listing, suggest
+from rtlib._errors import InputError, Problems, suggest
 from rtlib._methods import METHODS
 from rtlib._methods.method import Method
 
@@ -123,7 +122,7 @@ def _contrast(written: _Entry, entry: _Entry, example_seed: int) -> Contrast:
         study=_study(written, entry, design, example_seed),
         methods=tuple(configured_method(name, **entry) for name in entry["methods"]),
         clusters=ClusterSettings(
-            **entry["clusters"], atlas=_atlas(entry["atlas"]), field_test=field_test
+            **entry["clusters"], atlas=atlas_setting(entry["atlas"]), field_test=field_test
         ),
         background=_mni_in_any_case(entry["background"]),
         audit=audit,
@@ -181,29 +180,15 @@ def _study(
         design=design,
         missing_codes=tuple(entry["missing_codes"]) if joined else (),
         drop_missing=bool(joined) and entry["drop_missing"],
-        rois={str(name): _roi(name, roi, entry) for name, roi in (entry["rois"] or {}).items()},
+        rois={
+            str(name): roi_setting(name, roi, entry["atlas"])
+            for name, roi in (entry["rois"] or {}).items()
+        },
         allow=tuple(sorted(entry["allow"])),
         search_mask=_mni_in_any_case(entry["search_mask"]),
         space=entry["space"].replace("mni", "MNI"),
         mesh=UserMesh(**mesh) if isinstance(mesh := entry["mesh"], dict) else mesh,
         mesh_on_entry=written.get("mesh", "auto") not in ("auto", "none"),
-    )
-
-
-def _atlas(given: Any) -> UserAtlas | str:
-    return UserAtlas(**given) if isinstance(given, dict) else given
-
-
-def _roi(name: str, given: _Entry, entry: _Entry) -> Roi:
-    if set(given) == {"labels"}:
-        return LabelRoi(tuple(given["labels"]), _atlas(entry["atlas"]))
-    if set(given) == {"sphere", "radius"}:
-        return SphereRoi(tuple(given["sphere"]), given["radius"])
-    if set(given) == {"image"}:
-        return ImageRoi(given["image"])
-    raise InputError(
-        f"the ROI '{name}' needs `labels`, or `sphere` with `radius`, or `image`. "
-        f"It has: {listing(given)}."
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rtlib._config.formula import Formula
+from rtlib._config.regions import Roi, UserAtlas
 from rtlib._geometry.domain import ImageFormat
 from rtlib._methods.method import Method
 from rtlib._stats.result import Tail
@@ -122,34 +123,6 @@ class UserMesh:
     def files(self) -> dict[str, str]:
         """By hemisphere, "L" or "R"."""
         return {side: path for side, path in (("L", self.left), ("R", self.right)) if path}
-
-
-@dataclass(frozen=True)
-class UserAtlas:
-    image: str
-    labels: str | None = None
-    space: str | None = None
-
-
-@dataclass(frozen=True)
-class LabelRoi:
-    labels: tuple[str, ...]
-    # Or "auto".
-    atlas: UserAtlas | str
-
-
-@dataclass(frozen=True)
-class SphereRoi:
-    centre: tuple[float, float, float]
-    radius: float
-
-
-@dataclass(frozen=True)
-class ImageRoi:
-    image: str
-
-
-Roi = LabelRoi | SphereRoi | ImageRoi
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.result import Bools, Floats, Ints
+from rtlib._words import plural
 
 NIFTI, CIFTI, GIFTI = ".nii.gz", ".dscalar.nii", ".func.gii"
 PARCELS = ".pscalar.nii"
@@ -34,10 +35,6 @@ class Site:
     structure: str | None = None
     peak_vertex: int | None = None
     area_mm2: float | None = None
-
-
-def plural(noun: str) -> str:
-    return "vertices" if noun == "vertex" else noun + "s"
 
 
 class Geometry(ABC):

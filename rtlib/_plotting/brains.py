@@ -7,7 +7,7 @@ from rtlib._plotting.layers import FOOT, Layer, Scale, Series
 from rtlib._plotting.sampling import sample
 from rtlib._plotting.scene import Scene, View, upright
 from rtlib._plotting.style import INK, Canvas
-from rtlib._reporting.words import number
+from rtlib._words import number
 
 _SLICES = 6
 # Pixels: the figure, the column of row labels, and the line of headings.

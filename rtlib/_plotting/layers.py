@@ -10,9 +10,10 @@ from matplotlib import colormaps
 from matplotlib.colors import Colormap
 
 from rtlib._analysis.contrast import ContrastAnalysis
+from rtlib._analysis.findings import MethodResult
 from rtlib._plotting.style import INK, Z_COLOURS, Canvas, with_faint_z
-from rtlib._reporting.words import joined, significant, threshold_text
 from rtlib._stats.result import Bools, Floats, Ints
+from rtlib._words import count, joined, number, significant
 
 _OUTLINE = (28, 35, 48)
 # Pixels, for the colour bar.
@@ -156,3 +157,20 @@ def _counts(most: int, label: str) -> Scale:
     ticks = sorted({round(tick) for tick in np.linspace(1, most, min(most, 6))})
     colours = colormaps["viridis_r"].resampled(min(most, 256))
     return Scale(colours, 0.5, most + 0.5, label, ticks)
+
+
+def threshold_text(result: MethodResult, noun: str) -> str:
+    if not result.n_selected:
+        return "nothing selected"
+    threshold = result.threshold
+    high, low = threshold.threshold_positive, threshold.threshold_negative
+    parts = [
+        f"z {sign} {number(cut)}" for sign, cut in (("≥", high), ("≤", low)) if cut is not None
+    ]
+    if high is not None and low == -high:
+        parts = [f"|z| ≥ {number(high)}"]
+    formed = "formed at " if parts and result.method.forms_clusters else ""
+    lines = [formed + ", ".join(parts), count(result.n_selected, noun)]
+    if threshold.status not in ("ok", "fallback"):
+        lines.append(f"status: {threshold.status.replace('_', ' ')}")
+    return "\n".join(filter(None, lines))

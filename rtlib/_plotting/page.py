@@ -15,8 +15,8 @@ from matplotlib.transforms import ScaledTranslation
 from rtlib._plotting.layers import ZMap
 from rtlib._plotting.panels import Panel
 from rtlib._plotting.style import Z_COLOURS, with_faint_z
-from rtlib._reporting.words import number
 from rtlib._stats.result import Bools
+from rtlib._words import number
 
 _DPI, _POINTS, _INCH = 600, 8, 25.4
 # In mm on the page: the narrowest slice, the tallest panel, a row's titles, and the colour bar.

@@ -14,8 +14,8 @@ from rtlib._geometry.structure import SIDE_NAMES
 from rtlib._geometry.surface import Surface
 from rtlib._plotting.cortex import hemisphere_views
 from rtlib._plotting.scene import Scene, upright
-from rtlib._reporting.words import number
 from rtlib._stats.result import Ints
+from rtlib._words import number
 
 _AXES = ("x", "y", "z")
 _MOST_SLICES = 60

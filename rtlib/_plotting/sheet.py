@@ -11,8 +11,8 @@ from rtlib._plotting.cortex import Picture, hemisphere_views
 from rtlib._plotting.layers import ZMap
 from rtlib._plotting.sampling import sample
 from rtlib._plotting.scene import Scene, upright
-from rtlib._reporting.words import number
 from rtlib._stats.result import Bools, Floats, Ints
+from rtlib._words import number
 
 # In pixels: a lateral view, and the line under each row for its titles.
 _VIEW_WIDTH, _VIEW_HEIGHT, _TITLES = 400, 270, 28

@@ -9,10 +9,10 @@ from matplotlib.ticker import MaxNLocator
 
 from rtlib._analysis.contrast import ContrastAnalysis
 from rtlib._plotting.style import INK, MUTED, legible, line_style, new_figure
-from rtlib._reporting.words import place
 from rtlib._stats.result import Bools, Floats
 from rtlib._study.design.named_design import NamedDesign, Variable
 from rtlib._study.study import Study
+from rtlib._words import place
 
 _CLUSTERS, _ROIS, _COLUMNS = 6, 24, 3
 

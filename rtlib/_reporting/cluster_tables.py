@@ -16,7 +16,7 @@ from rtlib._geometry.domain import Geometry
 from rtlib._geometry.structure import structure_title
 from rtlib._geometry.surface import Surface
 from rtlib._reporting.region_names import plain_name, region_words
-from rtlib._reporting.words import count_title, number, p_text, place
+from rtlib._words import count_title, number, p_text, place
 
 _ABSENT = "–"
 # How much of the leading method's table fits on the first screen.

@@ -7,11 +7,11 @@ from rtlib._analysis.clusters import Cluster
 from rtlib._analysis.contrast import ContrastAnalysis
 from rtlib._analysis.regions import RegionRow, Regions
 from rtlib._geometry.structure import structure_title
-from rtlib._reporting.design_text import positive_text
 from rtlib._reporting.overview import Answer
 from rtlib._reporting.region_names import region_words
 from rtlib._reporting.region_table import paired_regions
-from rtlib._reporting.words import count, joined, number, p_text, place
+from rtlib._study.design.description import positive_text
+from rtlib._words import count, joined, number, p_text, place
 
 _NAMED = 6
 

@@ -14,8 +14,8 @@ from rtlib._geometry.structure import structure_title
 from rtlib._reporting.peaks import cluster_peaks, region_peaks
 from rtlib._reporting.region_names import plain_name
 from rtlib._reporting.statements import coordinates_statement, method_statement, test_statement
-from rtlib._reporting.words import number, p_text
 from rtlib._results.record import Record, Row
+from rtlib._words import number, p_text
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from rtlib._reporting import words
+from rtlib import _words as words
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -6,11 +6,12 @@ from rtlib import _defaults
 from rtlib._analysis.contrast import ContrastAnalysis
 from rtlib._analysis.findings import MethodResult
 from rtlib._io.bundled import package_versions
-from rtlib._reporting.model_text import data_sentences, model_sentences, relabelling_sentences
+from rtlib._reporting.model_text import data_sentences
 from rtlib._reporting.references import Citations, Reference
-from rtlib._reporting.surface_text import cluster_rule, extent_sentences
-from rtlib._reporting.words import count, joined, number
+from rtlib._study.design.description import model_sentences, relabelling_sentences
 from rtlib._study.space.atlas import DESIKAN, GLASSER
+from rtlib._study.space.description import cluster_rule, extent_sentences
+from rtlib._words import count, joined, number
 
 _ATLASES = {
     "AAL": "the AAL atlas [aal]",
@@ -110,7 +111,11 @@ class _Writer:
     def details(self) -> list[str]:
         findings, study, sentences = self._findings, self._study, list[str]()
         if relabelled := [one for one in findings.ran if "relabelling" in one.threshold.fit]:
-            sentences += map(self.cite, relabelling_sentences(study, relabelled[0]))
+            how, seed = (
+                relabelled[0].threshold.fit["relabelling"],
+                vars(relabelled[0].method)["seed"],
+            )
+            sentences += map(self.cite, relabelling_sentences(study, how, seed))
         sentences += [cluster_rule(study, findings.settings.connectivity) + "."]
         sentences += extent_sentences(study)
         if findings.sizes.meaning:

@@ -19,7 +19,6 @@ from rtlib._plotting.style import STYLE, drawn, mark_simulated, png
 from rtlib._plotting.subject_values import draw_values
 from rtlib._plotting.viewer import colour_bar
 from rtlib._reporting.cluster_tables import cluster_table, replication_text
-from rtlib._reporting.design_text import design_text, with_article
 from rtlib._reporting.finding import results_text
 from rtlib._reporting.overview import Overview
 from rtlib._reporting.pages import inline, render, thumbnail
@@ -27,7 +26,8 @@ from rtlib._reporting.paragraph import methods_paragraphs
 from rtlib._reporting.region_names import plain_name
 from rtlib._reporting.region_table import strongest_pairs
 from rtlib._reporting.summary import overview
-from rtlib._reporting.surface_text import mesh_credits
+from rtlib._study.design.description import design_text, with_article
+from rtlib._study.space.description import mesh_credits
 
 _THUMBNAIL_WIDTH = 900
 

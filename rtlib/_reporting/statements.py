@@ -1,8 +1,8 @@
 """What the caption and the table's note both say. It is all from the record of the run."""
 
 from rtlib._methods import METHODS
-from rtlib._reporting.words import count, number
 from rtlib._results.record import Record
+from rtlib._words import count, number
 
 _LEVELS = {"q": "q = {:g}", "alpha": "α = {:g}", "p": "p < {:g}"}
 _TAILS = {"both": "two-sided", "positive": "positive tail", "negative": "negative tail"}

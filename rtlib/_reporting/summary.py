@@ -6,11 +6,11 @@ from rtlib import _defaults
 from rtlib._analysis.agreement import overlaps
 from rtlib._analysis.contrast import ContrastAnalysis
 from rtlib._analysis.findings import Findings, MethodResult
-from rtlib._reporting.design_text import design_text, sample_text
 from rtlib._reporting.finding import finding
 from rtlib._reporting.overview import Answer, MethodSummary, Overview
-from rtlib._reporting.words import count, joined, number
+from rtlib._study.design.description import design_text, sample_text
 from rtlib._study.space.spaces import space_text
+from rtlib._words import count, joined, number
 
 # Dice from which agreement is called close, and partial.
 _CLOSE, _PARTIAL = 0.75, 0.4

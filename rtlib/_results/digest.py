@@ -48,7 +48,7 @@ def _df(analysis: "ContrastAnalysis") -> Any:
 
 
 def digest_of(label: str, analysis: "ContrastAnalysis", overview: Overview) -> Digest:
-    from rtlib._reporting.design_text import design_text, positive_text, sample_text
+    from rtlib._study.design.description import design_text, positive_text, sample_text
 
     study, findings = analysis.study, analysis.findings
     methods = [result.method for result in findings.results]

@@ -4,7 +4,8 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 
-from rtlib._config.settings import SUBJECT, Contrast, UserAtlas
+from rtlib._config.regions import UserAtlas
+from rtlib._config.settings import SUBJECT, Contrast
 from rtlib._errors import Problems
 from rtlib._io.formats import split_selector
 from rtlib._io.images import Image

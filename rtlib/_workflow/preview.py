@@ -6,13 +6,13 @@ from rtlib._analysis.maps import GroupMaps
 from rtlib._analysis.thresholds import foreseen_warnings
 from rtlib._config.settings import Contrast
 from rtlib._errors import listing
-from rtlib._reporting.design_text import design_text, positive_text, sample_text
-from rtlib._reporting.surface_text import mesh_names
-from rtlib._reporting.words import count
+from rtlib._study.design.description import design_text, positive_text, sample_text
 from rtlib._study.design.named_design import Variable
+from rtlib._study.space.description import mesh_names
 from rtlib._study.space.rois import coverage_text, rois_in_mask
 from rtlib._study.space.spaces import space_text
 from rtlib._study.study import Study
+from rtlib._words import count
 
 _IDS_SHOWN = 60
 

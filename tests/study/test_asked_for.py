@@ -15,7 +15,7 @@ from support import (
 )
 
 from rtlib._config.resolve import resolve
-from rtlib._workflow.checks import preview
+from rtlib._workflow.preview import preview
 
 pytestmark = pytest.mark.usefixtures("here")
 DATA = volumes(18, effect=0)

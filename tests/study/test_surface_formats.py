@@ -11,7 +11,7 @@ from nibabel.gifti import GiftiDataArray
 from scipy import stats
 from surface_support import analyse, brain_models, result, table, write_cifti, write_gifti
 
-from rtlib._config.settings import UserAtlas
+from rtlib._config.regions import UserAtlas
 from rtlib._errors import InputError
 from rtlib._geometry.grid import Grid
 from rtlib._io.images import open_image

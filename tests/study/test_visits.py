@@ -8,7 +8,7 @@ from support import BRAIN, Analysis, refusal, save, volumes
 
 from rtlib._errors import CheckLog
 from rtlib._study.design.columns import review_dropout
-from rtlib._workflow.checks import preview
+from rtlib._workflow.preview import preview
 
 MAPS = "sub-{subject}/ses-{session}/con.nii"
 DATA = volumes(24).reshape(12, 2, *BRAIN.shape) + 2 * volumes(12, 1)[:, None]

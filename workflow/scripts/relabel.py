@@ -4,7 +4,7 @@ from launcher import Job, run_job
 
 from rtlib._analysis.maps import GroupMaps
 from rtlib._analysis.thresholds import Runner
-from rtlib._config.settings import UserAtlas
+from rtlib._config.regions import UserAtlas
 from rtlib._io.job_files import load_record, save_record
 from rtlib._methods.method import Method
 from rtlib._results.contrast import save_corrected_p

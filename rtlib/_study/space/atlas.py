@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rtlib._config.settings import UserAtlas
+from rtlib._config.regions import UserAtlas
 from rtlib._errors import InputError
 from rtlib._geometry.domain import Domain
 from rtlib._geometry.grid import Grid

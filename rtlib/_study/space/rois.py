@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from rtlib._config.settings import ImageRoi, LabelRoi, SphereRoi, StudySettings
+from rtlib._config.regions import ImageRoi, LabelRoi, SphereRoi
+from rtlib._config.settings import StudySettings
 from rtlib._errors import CheckLog, InputError, suggest
 from rtlib._geometry.domain import Domain, Geometry
 from rtlib._geometry.grid import Grid

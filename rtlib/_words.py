@@ -1,13 +1,11 @@
-"""Numbers and results as short text."""
+"""Numbers and lists as short text."""
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from rtlib._geometry.domain import plural
 
-if TYPE_CHECKING:
-    from rtlib._analysis.findings import MethodResult
+def plural(noun: str) -> str:
+    return "vertices" if noun == "vertex" else noun + "s"
 
 
 def number(value: float | None, digits: int = 2) -> str:
@@ -42,20 +40,3 @@ def place(*mm: float | None) -> str:
     """A surface with no mesh has none."""
     parts = [number(value, 0) for value in mm]
     return "–" if "–" in parts else ", ".join(parts)
-
-
-def threshold_text(result: "MethodResult", noun: str) -> str:
-    if not result.n_selected:
-        return "nothing selected"
-    threshold = result.threshold
-    high, low = threshold.threshold_positive, threshold.threshold_negative
-    parts = [
-        f"z {sign} {number(cut)}" for sign, cut in (("≥", high), ("≤", low)) if cut is not None
-    ]
-    if high is not None and low == -high:
-        parts = [f"|z| ≥ {number(high)}"]
-    formed = "formed at " if parts and result.method.forms_clusters else ""
-    lines = [formed + ", ".join(parts), count(result.n_selected, noun)]
-    if threshold.status not in ("ok", "fallback"):
-        lines.append(f"status: {threshold.status.replace('_', ' ')}")
-    return "\n".join(filter(None, lines))
