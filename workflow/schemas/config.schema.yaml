@@ -31,6 +31,17 @@ $defs:
       properties: {table: *path, column: *column}
       additionalProperties: false
 
+  one_atlas: &one_atlas
+    <<: *section
+    type: [string, object]
+    minLength: 1
+    required: [image]
+    properties:
+      image: *path
+      labels: *path
+      space: {type: string, minLength: 1}
+      threshold: {type: number, minimum: 0, maximum: 100, description: a probability in per cent}
+  atlas: &atlas {<<: *one_atlas, type: [string, object, array], minItems: 1, items: *one_atlas}
   analysis: &analysis
     methods: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
     tail: {enum: [both, positive, negative]}
@@ -121,6 +132,7 @@ $defs:
             description: its centre in mm, as [x, y, z]
           radius: {type: number, exclusiveMinimum: 0, maximum: 1000}
           image: *path
+          atlas: *atlas
     search_mask: {type: [string, "null"], minLength: 1}
     smoothing_fwhm: {type: number, minimum: 0, maximum: 50}
     resample: {type: boolean}
@@ -133,13 +145,7 @@ $defs:
       if: {type: string}
       then: {enum: [auto, none, fs_LR_32k, fsaverage5]}
     background: *path
-    atlas:
-      <<: *section
-      type: [string, object]
-      required: [image]
-      properties: {image: *path, labels: *path, space: {type: string, minLength: 1}}
-      if: {type: string}
-      then: {enum: [auto, none]}
+    atlas: *atlas
 
 type: object
 additionalProperties: false
