@@ -84,7 +84,19 @@ class Design:
         persons: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
     ) -> "Design":
-        """The mean, at the average of any covariates (subjects × columns)."""
+        """The mean, at the average of any covariates.
+
+        Parameters
+        ----------
+        n_subjects : int
+        covariates : array_like, subjects × columns, optional
+        families, sites, persons, blocks : array_like, optional
+            A label for each row. See `Design`.
+
+        Returns
+        -------
+        Design
+        """
         ties = _Ties(families, sites, persons, blocks)
         return _built(np.ones(n_subjects), covariates, "mean", ties)
 
@@ -99,7 +111,20 @@ class Design:
         persons: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
     ) -> "Design":
-        """The slope on `values`, with an intercept."""
+        """The slope on `values`, with an intercept.
+
+        Parameters
+        ----------
+        values : array_like
+            A number for each subject.
+        covariates : array_like, subjects × columns, optional
+        families, sites, persons, blocks : array_like, optional
+            A label for each row. See `Design`.
+
+        Returns
+        -------
+        Design
+        """
         ties = _Ties(families, sites, persons, blocks)
         return _built(_vector("values", values), covariates, "slope", ties)
 
@@ -115,7 +140,22 @@ class Design:
         persons: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
     ) -> "Design":
-        """The first group minus the second: the pooled t or, without `equal_var`, Welch's."""
+        """The first group minus the second, by the pooled t or by Welch's.
+
+        Parameters
+        ----------
+        in_first : array_like of bool
+            Whether each subject is in the first group.
+        covariates : array_like, subjects × columns, optional
+        equal_var : bool
+            False gives each group a variance of its own.
+        families, sites, persons, blocks : array_like, optional
+            A label for each row. See `Design`.
+
+        Returns
+        -------
+        Design
+        """
         if not np.isin(np.asarray(in_first), (0, 1)).all():
             raise InputError("in_first must be true or false for each subject.")
         tested = _vector("in_first", in_first)
@@ -135,8 +175,22 @@ class Design:
         persons: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
     ) -> "Design":
-        """Any difference among three or more groups: the pooled F or, without `equal_var`,
-        Welch's."""
+        """Any difference among three or more groups, by the pooled F or by Welch's.
+
+        Parameters
+        ----------
+        labels : array_like
+            Each subject's group, as text or as a number.
+        covariates : array_like, subjects × columns, optional
+        equal_var : bool
+            False gives each group a variance of its own.
+        families, sites, persons, blocks : array_like, optional
+            A label for each row. See `Design`.
+
+        Returns
+        -------
+        Design
+        """
         levels, membership = coded("labels", labels, np.size(labels))
         if len(levels) < 3:
             raise InputError(
@@ -159,9 +213,20 @@ class Design:
         persons: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
     ) -> "Design":
-        """Any columns (subjects × columns), with an intercept: t for one and F for several.
+        """Any columns, with an intercept: t for one and F for several.
 
-        Subjects with the same label in `variance_groups` share a variance.
+        Parameters
+        ----------
+        tested : array_like, subjects × columns
+        covariates : array_like, subjects × columns, optional
+        variance_groups : array_like, optional
+            A label for each subject. Those with the same label share a variance.
+        families, sites, persons, blocks : array_like, optional
+            A label for each row. See `Design`.
+
+        Returns
+        -------
+        Design
         """
         columns = _numbers("tested", tested)
         if columns.ndim not in (1, 2) or not columns.size:
@@ -189,6 +254,17 @@ class Design:
         """Any difference among three or more conditions within subjects, by Hotelling's F.
 
         The data are subjects × conditions × voxels. Sphericity is not assumed.
+
+        Parameters
+        ----------
+        n_subjects, n_conditions : int
+        covariates : array_like, subjects × columns, optional
+        families, sites, persons, blocks : array_like, optional
+            A label for each row. See `Design`.
+
+        Returns
+        -------
+        Design
         """
         if n_conditions < 3:
             raise InputError(
