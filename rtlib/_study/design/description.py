@@ -43,7 +43,7 @@ def design_text(study: Study) -> str:
     if design.families:
         text += f", in {len(set(design.families))} families"
     if design.persons:
-        text += f", over {len(design.persons)} visits"
+        text += ", with repeated visits"
     return text
 
 
@@ -82,7 +82,7 @@ def with_article(phrase: str) -> str:
 def sample_text(study: Study) -> str:
     if study.design is None:
         return f"{sum(study.settings.sample)} subjects" if study.settings.sample else ""
-    visits = f" with {len(study.subjects)} visits" if study.design.persons else ""
+    visits = f" ({len(study.subjects)} visits in all)" if study.design.persons else ""
     return count(len(study.people), "subject") + visits
 
 
@@ -95,6 +95,8 @@ def positive_text(study: Study) -> str:
 
 def preparation_sentences(study: Study) -> list[str]:
     sentences = []
+    if study.design and study.design.persons:
+        sentences.append(f"The subjects had {len(study.subjects)} visits in all.")
     runs = (len(one.runs[role]) for one in study.subjects for role in study.settings.measures)
     if (most := max(runs)) > 1:
         how = ", weighted by the inverse of their variances" if study.mixed else ""
