@@ -8,6 +8,8 @@ from rtlib._io.map_file import DegreesOfFreedom, MapFile
 from rtlib._study.inputs.consistency import OpenMap
 
 _DF_FORMS = {"t": "one number", "F": "two numbers, as [numerator, denominator]"}
+_ROUNDING = 0.06
+_USUAL_COVARIATES = 10
 
 
 def statistic_volume(image: MapFile, selector: str | None) -> int:
@@ -48,9 +50,29 @@ def finished_statistic(
             f"The header of {image.path} gives no degrees of freedom. "
             f"Set `df` to {_DF_FORMS[stat]}."
         )
-    if info.df and np.all(info.df) and np.abs(np.subtract(df, info.df)).max() > 0.06:
+    if info.df and np.all(info.df) and np.abs(np.subtract(df, info.df)).max() > _ROUNDING:
         log.warn(f"`df` is {df_text(df)}, and was used, but {image.path} says {df_text(info.df)}.")
+    if settings.sample and not isinstance(df, tuple):
+        _require_fitting_sample(settings.sample, df, image.path, log)
     return stat, df
+
+
+def _require_fitting_sample(sample: tuple[int, ...], df: float, path: str, log: CheckLog) -> None:
+    """Effect sizes divide t by the root of the sample, so a slip in it scales them all."""
+    n, most = sum(sample), sum(sample) - len(sample)
+    # Welch's degrees of freedom can fall to those of the smaller group.
+    usual = min(sample) - 1
+    if df > most + _ROUNDING:
+        fault = f"{n} subjects leave at most {most}"
+    elif df < usual - max(_USUAL_COVARIATES, usual / 5) or df < usual / 2 - 1:
+        fault = f"a model of {n} subjects would need {usual - df:.0f} covariates to leave so few"
+    else:
+        return
+    log.refuse(
+        "unusual_maps",
+        f"`sample` does not fit {path}, which has {df:g} degrees of freedom: {fault}. Correct "
+        "`sample`, or remove it to go without effect sizes.",
+    )
 
 
 def df_text(df: DegreesOfFreedom | None) -> str:
