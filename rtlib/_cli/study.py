@@ -10,7 +10,7 @@ from rtlib._errors import InputError
 from rtlib._io.bundled import project_file
 from rtlib._io.storage import require_writable
 from rtlib._workflow.config_file import CONFIG, merged_config
-from rtlib._workflow.console import screen
+from rtlib._workflow.console.screen import logger_flags
 
 
 def check_config(arguments: argparse.Namespace) -> int:
@@ -56,12 +56,12 @@ def run_workflow(flags: list[str]) -> int:
         flags = [flag.replace(f"profile={seen.profile}", f"profile={shipped}") for flag in flags]
     if not (seen.cores or seen.profile or os.getenv("SNAKEMAKE_PROFILE")):
         flags = ["--cores", "all", *flags]
-    flags = ["--snakefile", str(project_file("Snakefile")), "--rerun-incomplete", *flags]
+    # A debugger needs the terminal, and the plugin is not told of `--executor dryrun`.
+    logger = logger_flags(verbose=bool({"--verbose", "--debug", "dryrun"} & set(flags)))
+    flags = ["--snakefile", str(project_file("Snakefile")), *logger, "--rerun-incomplete", *flags]
     if "--verbose" in flags:
         # The first is rtlib's. A second reaches Snakemake, and turns on its debugging output.
         flags.remove("--verbose")
-    else:
-        screen.prefer_brief()
     # In this process, so that signals reach Snakemake and nothing is imported twice.
     sys.argv = ["snakemake", *flags]
     runpy.run_module("snakemake", run_name="__main__")

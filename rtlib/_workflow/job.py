@@ -20,14 +20,6 @@ CONSOLE_VARIABLE = "RTLIB_CONSOLE"
 _REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
 
-@dataclass(frozen=True)
-class Message:
-    """`level` is "WARNING", "ERROR", or empty for a remark."""
-
-    level: str
-    text: str
-
-
 def printable(text: str) -> str:
     """One line, with whatever a terminal would act on spelt out."""
 
@@ -62,11 +54,12 @@ def start_log(path: str, title: str) -> None:
     LOG.propagate = logging.raiseExceptions = False
 
 
-def read_log(path: str) -> Iterator[Message]:
+def read_log(path: Path) -> Iterator[tuple[str, str]]:
+    """Each message's level and text. The level is "WARNING", "ERROR", or empty for a remark."""
     with suppress(OSError):
-        text = Path(path).read_text("utf-8", "replace")
+        text = path.read_text("utf-8", "replace")
         for match in re.finditer(r"(?m)^[^:\n]+: (?:(WARNING|ERROR): )?(.+)$", text):
-            yield Message(match[1] or "", match[2])
+            yield match[1] or "", match[2]
 
 
 @dataclass(frozen=True)

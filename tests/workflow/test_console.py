@@ -76,16 +76,17 @@ def test_every_way_to_run_ends_alike_with_nothing_to_do(first):
     verbose = execute([*RUN, "--verbose"], folder)
     assert "Building DAG" in verbose
     assert summary_of(verbose) == summary_of(output)
+    assert summary_of(snakemake(folder)) == summary_of(output)
 
 
-def test_plain_snakemake_has_no_giant_lines_and_warns_once(first, study):
+def test_a_dry_run_has_no_giant_lines_and_plain_snakemake_warns_once(first, study):
     write_config(study, **CONFIG, clusters={"connectivity": 26})
     dry = execute([*RUN, "-n"], study)
     assert len(re.findall(r"(?m)^ *rule threshold:\n +input: .*\n +output: ", dry)) == 2
     assert "Params have changed" in dry
     assert "Report: " not in dry
     output = snakemake(study, "--config", "clusters={connectivity: 18}", "--forcerun", "group_maps")
-    assert max(map(len, (dry + output).splitlines())) < 400
+    assert max(map(len, dry.splitlines())) < 400
     assert output.count("WARNING") == first[1].count("WARNING")
     assert summary_of(output) == summary_of(first[1]).replace(str(first[0]), str(study))
 
@@ -96,7 +97,28 @@ def test_other_targets_and_outdated_results_show_no_table(study):
     write_config(study, **CONFIG, tail="positive")
     outdated = execute([*RUN, "--rerun-triggers", "mtime"], study)
     assert "made with other settings" in outdated
+    partial = execute([*RUN, "--omit-from", "check_contrast"], study)
+    assert "Nothing to be done" in partial
     assert not re.search(r"z above|\n  uncorrected ", checked + outdated)
+    assert "Report: " not in partial
+
+
+def test_quiet_shows_nothing_but_failures(study):
+    assert execute([*RUN, "--forcerun", "summary", "--quiet", "all"], study) == ""
+    assert "No rule to produce x" in execute([*RUN, "x", "--quiet", "all"], study, ok=False)
+
+
+def test_a_job_that_dies_without_a_word_is_named_with_its_last_output(study, monkeypatch):
+    (study / "sitecustomize.py").write_text(
+        "import os, sys\n"
+        "if sys.orig_argv[-1].endswith('.summary.py'):\n"
+        "    os.write(2, b'no memory left')\n"
+        "    os._exit(137)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(study))
+    output = execute([*RUN, "--forcerun", "summary"], study, ok=False)
+    ending = output.partition("The run failed.")[2]
+    assert all(words in ending for words in ["no cause", "Failed: summary", "no memory left"])
 
 
 def test_a_failure_on_a_terminal_ends_with_its_cause(study):

@@ -15,17 +15,18 @@ from rtlib._workflow.console import resume
 pytestmark = pytest.mark.xdist_group("resume")
 RUN = [sys.executable, "-m", "rtlib", "run"]
 HOLDER = """
-import subprocess, sys
+import os, subprocess, sys
 from rtlib._workflow.console import resume
 resume.claim(uses_scheduler=False, log="last.log")
 print(subprocess.Popen(["cat"]).pid, flush=True)
 sys.stdin.read()
+os._exit(1)
 """
 
 
 @pytest.fixture
 def holder(tmp_path, monkeypatch):
-    """A run with one job. Both last until its input is closed."""
+    """A run with one job. Both last until its input is closed, and then die."""
     monkeypatch.chdir(tmp_path)
     command, pipe = [sys.executable, "-c", HOLDER], subprocess.PIPE
     with subprocess.Popen(command, env=environment(), stdin=pipe, stdout=pipe, text=True) as run:

@@ -20,7 +20,8 @@ from rtlib._io.job_files import as_text
 from rtlib._paper import PARTS
 from rtlib._results.layout import Layout
 from rtlib._workflow.checks import display_problems
-from rtlib._workflow.console.follow import follow
+from rtlib._workflow.console.ending import Ending
+from rtlib._workflow.console.resume import take_over
 from rtlib._workflow.generic_profile import fit_generic_profile
 from rtlib._workflow.job import printable
 from rtlib._workflow.plan import Plan, Request, Workload, one_of
@@ -52,8 +53,9 @@ def reported(files, caption, titles, category="{label}"):
 
 
 plan = make_plan()
-if STANDALONE and workflow.is_main_process:
-    follow(workflow, plan, logger)
+ending = Ending(plan) if STANDALONE and workflow.is_main_process else None
+if ending and (resumed := take_over(workflow.rundir)):
+    logger.warning(resumed)
 
 LIGHT = Request()
 DOWNLOADING = Request(lambda wildcards: Workload(base_minutes=60))

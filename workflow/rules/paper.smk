@@ -2,6 +2,7 @@ rule paper:
     """Regenerate the paper's tables and figures."""
     input:
         plan.path("paper"),
+        ending.request("paper") if ending else [],
     localrule: True
 
 

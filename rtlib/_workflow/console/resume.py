@@ -3,6 +3,7 @@
 Snakemake's locks name no owner, so each run leaves a record of itself while it holds them.
 """
 
+import atexit
 import json
 import os
 import socket
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import uuid
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -20,22 +22,43 @@ from rtlib._errors import listing
 # Jobs inherit it, which gives away those that outlive their run.
 _RUN_VARIABLE = "RTLIB_RUN"
 _RECORDS = Path(".snakemake", "rtlib")
+_SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 _THEN = "run the same command once with --unlock, and then as before."
-UNKNOWN_HOLDER = (
+_UNKNOWN_HOLDER = (
     "Another Snakemake run has locked this directory, and rtlib cannot tell whether it is still "
     f"going. If it has ended, {_THEN}"
 )
 
 
-def claim(uses_scheduler: bool, log: str) -> Path:
-    """Record that this process holds the locks. Whoever ends the run removes the file."""
+def take_over(started_in: str) -> str:
+    """Lift a killed run's locks, before Snakemake looks for them. Returns what to tell the user."""
+    flags = sys.argv[1:]
+    if "--unlock" in flags:
+        forget_runs()
+    if {"-n", "--dry-run", "--dryrun", "--nolock"} & set(flags):
+        return ""
+    if not any(_RECORDS.glob("run-*.json")) or obstacle():
+        return ""
+    from_command_line = "snakemake" in Path(sys.argv[0]).parts[-2:]
+    if from_command_line and not {"--rerun-incomplete", "--ignore-incomplete"} & set(flags):
+        # No job is left to finish what it began, and only this flag tells Snakemake so.
+        os.chdir(started_in)
+        os.execv(sys.executable, [*_SNAKEMAKE, "--rerun-incomplete", *flags])
+    if not forget_runs():
+        return ""
+    _unlock(flags)
+    return "The last run here was killed. Resuming it."
+
+
+def claim(uses_scheduler: bool, log: str) -> None:
+    """Record that this process holds the locks, until it exits or is killed."""
     token = os.environ[_RUN_VARIABLE] = uuid.uuid4().hex
     run = {"token": token, "pid": os.getpid(), "uses_scheduler": uses_scheduler, "log": log}
     record = _RECORDS.absolute() / f"run-{token}.json"
     with suppress(OSError):
         _RECORDS.mkdir(parents=True, exist_ok=True)
         record.write_text(json.dumps(run | _place()))
-    return record
+        atexit.register(record.unlink, missing_ok=True)
 
 
 def obstacle() -> str:
@@ -45,7 +68,7 @@ def obstacle() -> str:
             if reason := _sign_of_life(json.loads(record.read_bytes())):
                 return reason
         except (OSError, ValueError, KeyError):
-            return UNKNOWN_HOLDER
+            return _UNKNOWN_HOLDER
     return ""
 
 
@@ -58,12 +81,14 @@ def forget_runs() -> bool:
     return False
 
 
-def unlock(backend: str, database: str | None) -> None:
+def _unlock(flags: list[str]) -> None:
     """Only Snakemake knows where a backend keeps its locks. It needs no workflow to lift them."""
-    flags = ["--snakefile", os.devnull, "--profile", "none", "--workflow-profile", "none"]
-    flags += ["--persistence-backend", backend]
-    flags += ["--persistence-backend-db-url", database] if database else []
-    subprocess.run([sys.executable, "-m", "snakemake", "--unlock", *flags], capture_output=True)
+    command = [*_SNAKEMAKE, "--unlock", "--snakefile", os.devnull]
+    command += ["--profile", "none", "--workflow-profile", "none"]
+    for flag, following in pairwise([*flags, ""]):
+        if flag.startswith("--persistence-backend"):
+            command += [flag] if "=" in flag else [flag, following]
+    subprocess.run(command, capture_output=True)
 
 
 def _sign_of_life(run: dict[str, Any]) -> str:

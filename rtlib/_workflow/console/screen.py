@@ -1,15 +1,20 @@
-"""Where the console writes: after Snakemake's own log, cut short, or in its place."""
+"""Writing to the terminal, and the logger plugin by which `rtlib run` shows its progress."""
 
 import logging
 import os
 import re
 import shutil
 import sys
+import tempfile
 import textwrap
 from collections.abc import Iterable
-from contextlib import suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from contextlib import ExitStack, suppress
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar, TextIO
+
+from snakemake_interface_logger_plugins.base import LogHandlerBase
+from snakemake_interface_logger_plugins.common import LogEvent, logger_plugin_module_prefix
+from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
 from rtlib._workflow.job import printable
 
@@ -18,18 +23,12 @@ if TYPE_CHECKING:
 
 # Without a terminal, progress is a line for each such share of the steps.
 _PLAIN_UPDATES = 4
-# What Snakemake says before a run has begun, and so before the screen is taken from it.
 _EARLY_REMARKS = re.compile(r"Assuming unrestricted shared|Config file .* is extended by")
+# A job's ID on the scheduler, and the steps of building a conda environment.
+_WORTH_SHOWING = re.compile(r"jobid|^Creating conda|^Downloading and installing|^Environment for")
+_LAST_WORDS = 10
 _LONGEST = 300
 _REASON = re.compile(r"^\s*reason: ")
-
-
-def prefer_brief() -> None:
-    """`rtlib run` calls this before Snakemake reads the Snakefile."""
-    BriefScreen.preferred = True
-    logging.getLogger("snakemake.logging").addFilter(
-        lambda record: not _EARLY_REMARKS.match(str(record.msg))
-    )
 
 
 def write(stream: TextIO, lines: Iterable[str]) -> None:
@@ -52,65 +51,154 @@ def _wrapped(line: str) -> str:
     )
 
 
-class BriefScreen:
-    """Shows progress, while all else that this process and its jobs print goes to a file."""
+class Taken:
+    """What the run's ending needs to know of a screen that was taken from Snakemake."""
 
-    preferred = False
+    stream: ClassVar[TextIO | None] = None
+    complaints: ClassVar[list[str]] = []
 
-    def __init__(self, diverted_to: Path) -> None:
-        self._file = diverted_to
-        sys.stdout.flush()
-        sys.stderr.flush()
-        with diverted_to.open("ab") as sink:
-            self._saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
-            for descriptor in self._saved:
-                os.dup2(sink.fileno(), descriptor)
-        self._stream = os.fdopen(self._saved[1], "w", encoding=sys.stdout.encoding, closefd=False)
+
+def logger_flags(verbose: bool) -> list[str]:
+    """Register the plugin in this process, and return the flags by which Snakemake uses it."""
+    plugin: Any = ModuleType(logger_plugin_module_prefix + "rtlib")
+    plugin.LogHandler = _ShortenedLog if verbose else _Progress
+    LoggerPluginRegistry().register_plugin(plugin.__name__, plugin)
+    return ["--logger", "rtlib"]
+
+
+class _ShortenedLog(LogHandlerBase):
+    """Snakemake's log. Every line keeps its place and its start, so scripts can still parse it."""
+
+    writes_to_stream = True
+    writes_to_file = has_formatter = needs_rulegraph = has_filter = False
+
+    def emit(self, record: Any) -> None:
+        settings, text = self.common_settings, self.format(record)
+        # The commands that --printshellcmds asks for are of use only when whole.
+        if not (settings.verbose or getattr(record, "event", None) == LogEvent.SHELLCMD):
+            text = "\n".join(map(shorten, text.split("\n")))
+        if text not in ("", "None"):
+            with suppress(OSError):
+                print(text, file=sys.stdout if settings.stdout else sys.stderr, flush=True)
+
+
+class _Progress(_ShortenedLog):
+    """Shows progress in place of the log, and keeps all that the jobs print from the screen."""
+
+    def __post_init__(self) -> None:
+        settings = self.common_settings
+        # The whole effect of these flags is in the log.
+        self.has_filter = not (
+            settings.dryrun
+            or settings.printshellcmds
+            or settings.debug_dag
+            or settings.show_failed_logs
+        )
+        self._quiet = "all" in map(str, settings.quiet or ())
+        self._running: dict[int, str] = {}
+        self._failed: set[int] = set()
         self._bar: Progress | None = None
         self._shares_shown = 0
+        self._undo = ExitStack()
 
-    def begin(self, steps: int) -> None:
-        if self._stream.isatty() and os.getenv("TERM") != "dumb":
-            self._bar = _progress_bar(self._stream)
-            self._bar.add_task("", total=steps)
-            self._bar.start()
+    def emit(self, record: Any) -> None:
+        event, text = getattr(record, "event", None), record.getMessage()
+        if not self.has_filter:
+            super().emit(record)
+        elif event == LogEvent.WORKFLOW_STARTED:
+            self._take_screen()
+        elif not Taken.stream:
+            # --report, --unlock and the like never start the workflow.
+            if record.levelno >= logging.ERROR or not (self._quiet or _EARLY_REMARKS.match(text)):
+                super().emit(record)
+        elif record.levelno >= logging.ERROR:
+            self._note_error(event, record)
+        elif not self._quiet:
+            self._follow(event, record, text)
+
+    def _follow(self, event: LogEvent | None, record: Any, text: str) -> None:
+        match event:
+            case LogEvent.RUN_INFO if hasattr(record, "stats"):
+                self._begin(record.stats["total"])
+            case LogEvent.JOB_INFO:
+                if record.jobid in self._failed:
+                    self._failed.clear()
+                    self._say("A job failed. Trying it again.")
+                step = re.sub(r"_\d+$", "", record.rule_name).replace("_", " ")
+                step, label = record.wildcards.get("method", step), record.wildcards.get("label")
+                self._running[record.jobid] = f"{label}: {step}" if label else step
+            case LogEvent.JOB_FINISHED:
+                self._running.pop(record.job_id, None)
+            case LogEvent.PROGRESS:
+                self._advance(record.done, record.total)
+            case None if text.startswith("Nothing to be done"):
+                self._say("Nothing to be done: all results are up to date.")
+            case None if text.startswith("Terminating processes"):
+                self._say("Stopping. This may take a moment.")
+            case None if record.levelno == logging.WARNING or _WORTH_SHOWING.search(text):
+                self._say(shorten(" ".join(text.split())))
+        if self._bar:
+            running = printable(", ".join(self._running.values()))
+            self._bar.update(self._bar.task_ids[0], description=running)
+
+    def _note_error(self, event: LogEvent | None, record: Any) -> None:
+        if event == LogEvent.JOB_ERROR:
+            self._failed.add(record.jobid)
+            title = self._running.pop(record.jobid, record.rule_name)
+            lines = [f"Failed: {title}", *(record.rule_msg or "").splitlines()]
+        elif event == LogEvent.GROUP_ERROR:
+            lines = [f"Log: {log}" for log in record.aux_logs]
         else:
-            self.say(f"Running {steps} step{'s' * (steps != 1)}.")
+            # After a job has failed, Snakemake only says so again.
+            lines = [] if self._failed else record.getMessage().splitlines()
+        Taken.complaints += map(shorten, lines)
 
-    def advance(self, done: int, steps: int) -> None:
+    def _take_screen(self) -> None:
+        """Until `close`, all that this process and its jobs print goes to a temporary file."""
+        sys.stdout.flush()
+        sys.stderr.flush()
+        Taken.stream = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding)
+        sink = self._undo.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        self._undo.callback(self._keep_last_words, sink)
+        for stream in (sys.stdout, sys.stderr):
+            self._undo.callback(os.dup2, os.dup(stream.fileno()), stream.fileno())
+            self._undo.callback(stream.flush)
+            os.dup2(sink.fileno(), stream.fileno())
+
+    def _keep_last_words(self, sink: Any) -> None:
+        sink.seek(0)
+        lines = [
+            *dict.fromkeys(filter(str.strip, sink.read().decode("utf-8", "replace").splitlines()))
+        ]
+        if Taken.complaints and lines:
+            last = (f"  {shorten(line)}" for line in lines[-_LAST_WORDS:])
+            Taken.complaints += ["The last output was:", *last]
+
+    def _begin(self, steps: int) -> None:
+        if Taken.stream and Taken.stream.isatty() and os.getenv("TERM") != "dumb":
+            self._bar = self._undo.enter_context(_progress_bar(Taken.stream))
+            self._bar.add_task("", total=steps)
+        else:
+            self._say(f"Running {steps} step{'' if steps == 1 else 's'}.")
+
+    def _advance(self, done: int, steps: int) -> None:
         share = done * _PLAIN_UPDATES // steps
         if self._bar:
             self._bar.update(self._bar.task_ids[0], completed=done, total=steps)
         elif share > self._shares_shown:
             self._shares_shown = share
-            self.say(f"{done} of {steps} done.")
+            self._say(f"{done} of {steps} done.")
 
-    def show_running(self, names: Iterable[str]) -> None:
-        if self._bar:
-            self._bar.update(self._bar.task_ids[0], description=printable(", ".join(names)))
-
-    def say(self, line: str) -> None:
+    def _say(self, line: str) -> None:
         if self._bar:
             self._bar.console.out(printable(line), highlight=False)
-        else:
-            write(self._stream, [line])
+        elif Taken.stream:
+            write(Taken.stream, [line])
 
-    def close(self) -> list[str]:
-        """Give the screen back, and return what was kept from it."""
+    def close(self) -> None:
         with suppress(OSError):
-            if self._bar:
-                self._bar.stop()
-        for stream in (self._stream, sys.stdout, sys.stderr):
-            with suppress(OSError):
-                stream.flush()
-        for descriptor, saved in self._saved.items():
-            os.dup2(saved, descriptor)
-            os.close(saved)
-        with suppress(OSError):
-            if lines := self._file.read_text("utf-8", "replace").splitlines():
-                return lines
-            self._file.unlink()
-        return []
+            self._undo.close()
+        super().close()
 
 
 def _progress_bar(stream: TextIO) -> "Progress":
@@ -133,21 +221,6 @@ def _progress_bar(stream: TextIO) -> "Progress":
         redirect_stdout=False,
         redirect_stderr=False,
     )
-
-
-class Shortened(logging.Formatter):
-    """Every line stays, in its place and with its start, so that scripts can still parse them."""
-
-    def __init__(self, full: logging.Formatter) -> None:
-        super().__init__()
-        self._full = full
-
-    def format(self, record: logging.LogRecord) -> str:
-        text = str(self._full.format(record))
-        # The commands that --printshellcmds asks for are of use only when whole.
-        if getattr(record, "event", None) == "shellcmd":
-            return text
-        return "\n".join(map(shorten, text.split("\n")))
 
 
 def shorten(line: str) -> str:
