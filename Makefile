@@ -15,7 +15,7 @@ endif
 .PHONY: run test lint bench pins
 
 run: $(VENV)/.run
-	$(BIN)/python -m snakemake --cores all --rerun-incomplete $(ARGS)
+	@$(BIN)/python -m rtlib run $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
