@@ -8,16 +8,22 @@ from rtlib._errors import InputError, listing
 
 @dataclass(frozen=True)
 class UserAtlas:
+    """`image` may be an XML file that names it. `threshold` is a probability in per cent."""
+
     image: str
     labels: str | None = None
     space: str | None = None
+    threshold: float | None = None
+
+
+# Text is "auto" or "none", and a tuple is one family of regions.
+AtlasSetting = UserAtlas | str | tuple[UserAtlas | str, ...]
 
 
 @dataclass(frozen=True)
 class LabelRoi:
     labels: tuple[str, ...]
-    # Or "auto".
-    atlas: UserAtlas | str
+    atlas: AtlasSetting
 
 
 @dataclass(frozen=True)
@@ -34,18 +40,22 @@ class ImageRoi:
 Roi = LabelRoi | SphereRoi | ImageRoi
 
 
-def atlas_setting(given: Any) -> UserAtlas | str:
-    return UserAtlas(**given) if isinstance(given, dict) else given
+def atlas_setting(given: Any) -> Any:
+    if isinstance(given, list):
+        return tuple(map(atlas_setting, given))
+    if isinstance(given, dict):
+        return UserAtlas(**given)
+    return given.lower() if given.lower() in ("auto", "none") else UserAtlas(given)
 
 
 def roi_setting(name: str, given: dict[str, Any], atlas: Any) -> Roi:
-    if set(given) == {"labels"}:
-        return LabelRoi(tuple(given["labels"]), atlas_setting(atlas))
+    if set(given) - {"atlas"} == {"labels"}:
+        return LabelRoi(tuple(given["labels"]), atlas_setting(given.get("atlas", atlas)))
     if set(given) == {"sphere", "radius"}:
         return SphereRoi(tuple(given["sphere"]), given["radius"])
     if set(given) == {"image"}:
         return ImageRoi(given["image"])
     raise InputError(
-        f"the ROI '{name}' needs `labels`, or `sphere` with `radius`, or `image`. "
-        f"It has: {listing(given)}."
+        f"the ROI '{name}' needs `labels` with or without `atlas`, or `sphere` with `radius`, or "
+        f"`image`. It has: {listing(given)}."
     )

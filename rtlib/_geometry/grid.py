@@ -60,6 +60,13 @@ class Grid(Geometry):
     def to_index(self, mm: Floats) -> Floats:
         return apply_affine(np.linalg.inv(self.affine), mm)
 
+    def nearest(self, mm: Floats) -> Ints:
+        """The indices of each point's voxel, which may lie beyond the grid."""
+        return np.floor(self.to_index(mm) + 0.5 + 1e-6).astype(np.intp)
+
+    def holds(self, indices: Ints) -> Bools:
+        return np.asarray(((indices >= 0) & (indices < self.shape)).all(axis=1))
+
     def turn_onto(self, target: "Grid") -> np.ndarray | None:
         """The flips and swaps of axes that give `target`, if it has the same voxels."""
         if self.shape == target.shape and np.array_equal(self.affine, target.affine):

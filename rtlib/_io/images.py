@@ -10,12 +10,12 @@ from rtlib._io.cifti import CiftiFile
 from rtlib._io.formats import HEMI, split_selector
 from rtlib._io.map_file import MapFile
 from rtlib._io.overlays import HemispherePair, as_overlay, open_overlay
-from rtlib._io.storage import require_content, write_bytes
+from rtlib._io.storage import MAX_VOXELS, require_content, write_bytes
 from rtlib._io.volumes import Image
 from rtlib._stats.result import Floats
 
 
-def open_image(path: str) -> MapFile:
+def open_image(path: str, max_voxels: int = MAX_VOXELS) -> MapFile:
     """A volume or a surface, in a file or `InMemory`."""
     name, content = path.lower(), getattr(path, "content", None)
     if HEMI in path or isinstance(content, tuple):
@@ -26,7 +26,7 @@ def open_image(path: str) -> MapFile:
         name.endswith(".nii") and _is_cifti(require_content(path))
     ):
         return CiftiFile(path)
-    image = Image(path)
+    image = Image(path, max_voxels)
     return as_overlay(image) or image
 
 

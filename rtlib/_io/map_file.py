@@ -195,6 +195,15 @@ class MapFile(ABC):
     @abstractmethod
     def read(self, index: int = 0) -> Floats: ...
 
+    def read_compactly(self, index: int = 0) -> np.ndarray:
+        """In as small a type as will do for labels."""
+        return self.read(index)
+
+    @property
+    def rounding(self) -> float:
+        """How far a value may be from what was saved, in a file that scales integers."""
+        return 0
+
     def region_names(self, index: int) -> dict[int, str]:
         """A label file's own table."""
         return {}

@@ -14,6 +14,9 @@ from typing import Any
 from rtlib._errors import InputError
 
 MAX_VOXELS = 64_000_000
+# An atlas or an ROI at 0.5 mm has 69 million, and is read alone.
+MAX_LABEL_VOXELS = 200_000_000
+MAX_LABEL_BYTES = 10_000_000
 MAX_SUBJECTS = 20_000
 MAX_TABLE_BYTES = 100_000_000
 MAX_TABLE_ROWS = 600_000

@@ -31,7 +31,7 @@ class Image(MapFile):
 
     geometry: Grid
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, max_voxels: int = MAX_VOXELS) -> None:
         self.path = path
         self.files = image_files(path)
         for file in self.files:
@@ -41,7 +41,7 @@ class Image(MapFile):
             advice = "Unpack it." if path.endswith(".nii.gz") else "Give a volume."
             raise InputError(f"{path} is a GIFTI or CIFTI file, of surface data. {advice}")
         header, shape = self._image.header, tuple(map(int, self._image.shape))
-        self._check_layout(shape)
+        self._check_layout(shape, max_voxels)
         self.geometry = Grid(shape[:3], affine_in_mm(header, np.array(self._image.affine, float)))
         self.volumes = volume_infos(header, math.prod(shape[3:]))
         self.description = header_description(header)
@@ -65,12 +65,12 @@ class Image(MapFile):
         with reading(self.path, "Rewrite it with AFNI's 3dcopy or 3dAFNItoNIFTI." * is_afni):
             return nib.load(self.files[0], mmap=False, keep_file_open=True)
 
-    def _check_layout(self, shape: tuple[int, ...]) -> None:
+    def _check_layout(self, shape: tuple[int, ...], max_voxels: int) -> None:
         if len(shape) < 3 or min(shape) < 1 or sum(size > 1 for size in shape[3:]) > 1:
             raise InputError(f"{self.path} has shape {shape}. Give a 3D volume or a stack of them.")
-        if math.prod(shape[:3]) > MAX_VOXELS or math.prod(shape[3:]) > MAX_SUBJECTS:
+        if math.prod(shape[:3]) > max_voxels or math.prod(shape[3:]) > MAX_SUBJECTS:
             raise InputError(
-                f"{self.path} claims shape {shape}. The limit is {MAX_VOXELS:,} voxels in each of "
+                f"{self.path} claims shape {shape}. The limit is {max_voxels:,} voxels in each of "
                 f"{MAX_SUBJECTS:,} volumes. Check the header, or resample the image."
             )
         if (dtype := self._image.get_data_dtype()).kind not in "fiu":
@@ -106,6 +106,25 @@ class Image(MapFile):
     def _values(self) -> Any:
         """`get_fdata` keeps an array that the user may have edited."""
         return self._image.dataobj if self.files else self._image.get_fdata(caching="unchanged")
+
+    @property
+    def _scaling(self) -> tuple[float, float] | None:
+        """The slope and intercept, for a file of integers."""
+        proxy = self._image.dataobj
+        if not self.files or proxy.dtype.kind not in "iu" or not hasattr(proxy, "slope"):
+            return None
+        # AFNI has a factor for each sub-brick.
+        factors = getattr(proxy, "scaling", None)
+        return float(proxy.slope if factors is None else np.max(factors)), float(proxy.inter)
+
+    @property
+    def rounding(self) -> float:
+        step = abs(self._scaling[0]) if self._scaling else 0
+        return step / 2 if step < 1 else 0
+
+    def read_compactly(self, index: int = 0) -> np.ndarray:
+        stored = self._image.get_data_dtype().newbyteorder("=")
+        return self.read(index, stored if self._scaling == (1, 0) else np.float32, "K")
 
     def read(self, index: int = 0, dtype: type = np.float64, order: Any = "C") -> Floats:
         place = np.unravel_index(index, self._image.shape[3:]) if self._image.ndim > 3 else ()

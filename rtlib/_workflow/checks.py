@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 
-from rtlib._config.regions import UserAtlas
 from rtlib._config.settings import SUBJECT, Contrast
 from rtlib._errors import Problems
 from rtlib._io.formats import split_selector
@@ -14,7 +13,7 @@ from rtlib._results.layout import made_folders
 from rtlib._results.names import ContrastFolder
 from rtlib._study.check import check_study
 from rtlib._study.inputs.patterns import match_pattern
-from rtlib._study.space.atlas import check_user_atlas
+from rtlib._study.space.atlas import check_atlas
 from rtlib._study.study import Study
 
 # A check reads the voxels too, as far as that takes seconds and little memory.
@@ -34,8 +33,7 @@ def display_problems(contrast: Contrast) -> list[str]:
             for name in background_files(contrast.background, [], None):
                 Image(split_selector(name)[0]).check_length()
     with problems.catch():
-        if isinstance(contrast.clusters.atlas, UserAtlas):
-            check_user_atlas(contrast.clusters.atlas)
+        check_atlas(contrast.clusters.atlas)
     return problems.messages
 
 

@@ -2,19 +2,24 @@
 
 from collections import Counter, defaultdict
 
+import numpy as np
+
 from rtlib._analysis.maps import GroupMaps
 from rtlib._analysis.thresholds import foreseen_warnings
 from rtlib._config.settings import Contrast
 from rtlib._errors import listing
+from rtlib._geometry.domain import Domain
 from rtlib._study.design.description import design_text, positive_text, sample_text
 from rtlib._study.design.named_design import Variable
+from rtlib._study.space.atlas import atlas_sources, load_atlas
 from rtlib._study.space.description import mesh_names
+from rtlib._study.space.labels import Labels
 from rtlib._study.space.rois import coverage_text, rois_in_mask
 from rtlib._study.space.spaces import space_text
 from rtlib._study.study import Study
-from rtlib._words import count
+from rtlib._words import count, place
 
-_IDS_SHOWN = 60
+_IDS_SHOWN, _REGIONS_SHOWN = 60, 6
 
 
 def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[str]:
@@ -43,6 +48,13 @@ def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[st
         for name, members in rois_in_mask(study.rois, maps.domain)[0].items():
             left = coverage_text(len(members), len(study.rois[name]), study.geometry.nouns)
             rows.append(("ROI", f"{name}: {left} are in the mask"))
+    if contrast.clusters.atlas not in ("auto", "none"):
+        whole = Domain(study.geometry, np.ones(study.geometry.shape, bool), study.space)
+        domain = maps.domain if maps else whole
+        atlas, of_atlas = load_atlas(contrast.clusters.atlas, domain)
+        rows += [("atlas", text) for text in atlas_sources(contrast.clusters.atlas)]
+        rows += _regions(atlas, domain) if atlas else []
+        warnings += [text for text in of_atlas if text not in " ".join(warnings)]
     rows.append(("methods", ", ".join(method.name for method in contrast.methods)))
     rows.append(("folder", f"contrast-{contrast.label}"))
     rows += [("note", text) for text in (*study.notes, *contrast.remarks)]
@@ -52,6 +64,19 @@ def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[st
         *(f"  {title + ':':<10} {text}" for title, text in rows),
         *(f"{contrast.name}: WARNING: {text}" for text in warnings),
     ]
+
+
+def _regions(atlas: Labels, domain: Domain) -> list[tuple[str, str]]:
+    """A few from across the table, since a wrong name shows against its place."""
+    codes = np.setdiff1d(atlas.codes, 0)
+    outside = len(atlas.names) - len(codes)
+    rows = [("regions", f"{count(len(codes), 'region')} to test, and {outside:,} outside the mask")]
+    for index in np.linspace(0, len(codes) - 1, min(len(codes), _REGIONS_SHOWN)):
+        code = codes[round(index)]
+        centre = domain.coordinates[atlas.codes == code].mean(axis=0)
+        if np.isfinite(centre).all():
+            rows.append(("centre", f"{atlas.names[code]} at ({place(*centre)})"))
+    return rows
 
 
 def _subjects(study: Study) -> list[tuple[str, str]]:

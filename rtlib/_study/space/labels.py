@@ -1,37 +1,50 @@
 """An atlas's regions, for the analysed elements of a map."""
 
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from rtlib._errors import InputError, listing
-from rtlib._io.formats import user_path
-from rtlib._io.map_file import MapFile
-from rtlib._io.tables import read_table
 from rtlib._stats.result import Ints
+from rtlib._words import joined
 
 _MAIN_REGIONS, _LEAST_SHARE = 3, 0.1
+NEAR = "near "
 
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """`codes` has each element's region, or 0 for none. `names` has no name for 0.
+    """`codes` has each element's region, or 0 for none.
 
-    stored_names : as the atlas has them, where `names` had to add a side. Clusters are given these
+    names : of every region of the atlas, in the mask or not. No two are alike
+    sides : "L" or "R" for a region that lies in one hemisphere, and "" for any other
+    stored_names : as the label file has them, where two may be alike, and some not in the image
     """
 
     name: str
     codes: Ints
     names: Mapping[int, str]
-    stored_names: Mapping[int, str] | None = field(default=None, kw_only=True)
+    sides: Mapping[int, str] = field(kw_only=True)
+    stored_names: Mapping[int, str] = field(kw_only=True)
+
+    @property
+    def cluster_names(self) -> Mapping[int, str]:
+        return self.names
+
+    def region_at(self, element: int) -> tuple[int, bool]:
+        """Its region or else one close by, or 0, and whether the element lies in it."""
+        return int(self.codes[element]), True
 
     def label(self, element: int) -> str | None:
-        return (self.stored_names or self.names).get(int(self.codes[element]))
+        code, inside = self.region_at(element)
+        if not code:
+            return None
+        return self.cluster_names[code] if inside else NEAR + self.cluster_names[code]
 
     def regions(self, members: Ints) -> str | None:
         """Those that hold most of these elements, with their shares."""
-        codes, names = self.codes[members], self.stored_names or self.names
+        codes, names = self.codes[members], self.cluster_names
         found, counts = np.unique(codes[codes != 0], return_counts=True)
         largest = np.argsort(-counts, kind="stable")[:_MAIN_REGIONS]
         shares = [(names[found[i]], counts[i] / len(codes)) for i in largest]
@@ -39,26 +52,49 @@ class Labels:
         return "; ".join(f"{name} ({share:.0%})" for name, share in kept) or None
 
 
-def region_names(path: str) -> dict[int, str]:
-    table = read_table(path, ("index", "id", "value"))
-    column = table.column("name", "label", "region")
-    names = {int(table.number(row, table.key)): table.text(row, column) for row in table.rows}
-    return {code: name for code, name in names.items() if code != 0}
+@dataclass(frozen=True, eq=False)
+class Family(Labels):
+    """Several atlases as one. Each of `parts` comes with its codes' numbers in the family."""
+
+    parts: tuple[tuple[Labels, Mapping[int, int]], ...]
+
+    @classmethod
+    def of(cls, atlases: Sequence[Labels]) -> "Family":
+        """Where they overlap, the first wins."""
+        uses = Counter(name for atlas in atlases for name in atlas.names.values())
+        codes, parts = np.zeros_like(atlases[0].codes), []
+        names: dict[int, str] = {}
+        sides, stored = {}, {}
+        for atlas in atlases:
+            numbers = {code: number for number, code in enumerate(atlas.names, len(names) + 1)}
+            for code, number in numbers.items():
+                name = atlas.names[code]
+                names[number] = name if uses[name] == 1 else f"{name} ({atlas.name})"
+                sides[number], stored[number] = atlas.sides[code], atlas.stored_names[code]
+            found, index = np.unique(atlas.codes, return_inverse=True)
+            renumbered = np.array([numbers.get(code, 0) for code in found.tolist()])[index]
+            codes = np.where(codes != 0, codes, renumbered)
+            parts.append((atlas, numbers))
+        title, names = joined([atlas.name for atlas in atlases]), distinct_names(names, sides)
+        return cls(title, codes, names, tuple(parts), sides=sides, stored_names=stored)
+
+    def region_at(self, element: int) -> tuple[int, bool]:
+        if self.codes[element]:
+            return int(self.codes[element]), True
+        nearby = (numbers.get(atlas.region_at(element)[0], 0) for atlas, numbers in self.parts)
+        return next(filter(None, nearby), 0), False
 
 
-def read_regions(image: MapFile, index: int, table: str | None) -> tuple[Ints, dict[int, str]]:
-    """A user's atlas as codes, and their names from `table` or else from the file."""
-    values = np.nan_to_num(image.read(index), posinf=0, neginf=0)
-    if np.abs(values - values.round()).max() > 1e-3:
-        raise InputError(f"{image.path} holds fractions. An atlas must number its regions.")
-    codes = values.round().astype(np.intp)
-    names = region_names(user_path(table)) if table else image.region_names(index)
-    # Some label files mark the medial wall with -1.
-    if codes.ndim == 1 and -1 not in names:
-        codes[codes == -1] = 0
-    if unnamed := sorted(set(np.unique(codes).tolist()) - {0, *names}):
-        raise InputError(
-            f"{table or image.path} has no name for region {listing(unnamed)} of {image.path}. "
-            "Name each under `labels`."
-        )
-    return codes, names
+def distinct_names(names: Mapping[int, str], sides: Mapping[int, str]) -> dict[int, str]:
+    """Regions of one name are told apart by their sides, or else by their numbers."""
+    namesakes = defaultdict(list)
+    for code, name in names.items():
+        namesakes[name].append(code)
+    distinct = dict(names)
+    for name, codes in namesakes.items():
+        sided = {"L": f"Left {name}", "R": f"Right {name}"}
+        by_side = sorted(sides[code] for code in codes) == ["L", "R"]
+        by_side = by_side and not namesakes.keys() & sided.values()
+        for code in codes if len(codes) > 1 else ():
+            distinct[code] = sided[sides[code]] if by_side else f"{name} ({code})"
+    return distinct

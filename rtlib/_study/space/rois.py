@@ -93,17 +93,21 @@ def _of_labels(roi: LabelRoi, atlas: Labels | None, reasons: list[str]) -> Bools
     if atlas is None:
         reason = " ".join(reasons) or "Set `atlas`, or `space: MNI` if the maps are in it."
         raise InputError(f"`labels` needs an atlas in the maps' space. {reason}")
-    names = set(atlas.names.values())
-    for label in roi.labels:
-        if label not in names:
-            hint = suggest(label, sorted(names))
-            raise InputError(f"the atlas {atlas.name} has no region '{label}'. {hint}")
-    codes = {code: name for code, name in atlas.names.items() if name in roi.labels}
-    present = {codes[code] for code in np.intersect1d(atlas.codes, list(codes))}
-    for label in roi.labels:
-        if label not in present:
-            raise InputError(f"the region '{label}' lies outside the maps. Remove it.")
-    return np.isin(atlas.codes, list(codes))
+    return np.isin(atlas.codes, [code for label in roi.labels for code in _codes(label, atlas)])
+
+
+def _codes(label: str, atlas: Labels) -> list[int]:
+    """A name that the atlas gives to several regions means them all."""
+    codes = [code for code, name in atlas.names.items() if name == label]
+    codes += [code for code, name in atlas.stored_names.items() if name == label]
+    if not codes:
+        hint = suggest(label, sorted(atlas.names.values()))
+        raise InputError(f"the atlas {atlas.name} has no region '{label}'. {hint}")
+    if not np.isin(codes, atlas.codes).any():
+        raise InputError(
+            f"the region '{label}' lies outside the maps, or has no voxels. Remove it."
+        )
+    return codes
 
 
 def _of_sphere(roi: SphereRoi, whole: Domain) -> Bools:
