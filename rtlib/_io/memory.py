@@ -51,6 +51,35 @@ def mesh_sources(mesh: Any) -> dict[str, str]:
     return {side: as_source(part, f"the {side} mesh") for side, part in parts.items()}
 
 
+def atlas_source(atlas: Any, name: str) -> Any:
+    """What nilearn's `fetch_atlas_*` return, or a list of names, as an `atlas` of a config."""
+    if isinstance(atlas, list | tuple):
+        return [atlas_source(one, f"{name} {number}") for number, one in enumerate(atlas, 1)]
+    if not isinstance(atlas, Mapping):
+        return atlas
+    import pandas as pd
+
+    # A list has no numbers, and a lookup table has.
+    labels = atlas.get("lut", atlas.get("labels"))
+    if not (labels is None or isinstance(labels, str | os.PathLike) or hasattr(labels, "columns")):
+        labels = pd.DataFrame({"name": list(labels)})
+    if "map_left" in atlas:
+        halves = (_hemisphere(side, atlas[f"map_{side}"]) for side in SIDE_NAMES.values())
+        pair = InMemory.named(name, tuple(InMemory.named(name, half) for half in halves))
+        return {"image": pair, "labels": labels}
+    if "maps" not in atlas:
+        return dict(atlas, labels=labels)
+    maps = atlas["maps"]
+    if labels is None:
+        stack: Any = maps if is_image(maps) else nib.load(maps)
+        labels = pd.DataFrame({"name": [f"Component {i + 1}" for i in range(stack.shape[3])]})
+    # nilearn reorders FSL's atlases in memory, and keeps their file's name beside them.
+    image = as_source(maps, os.path.basename(atlas.get("filename", name)))
+    return {"image": image, "labels": labels} | {
+        key: atlas[key] for key in ("space", "threshold") if key in atlas
+    }
+
+
 def _hemisphere(side: str, values: np.ndarray) -> nib.GiftiImage:
     maps = np.asarray(values, np.float32).reshape(len(values), -1).T
     meta = nib.gifti.GiftiMetaData(AnatomicalStructurePrimary=f"Cortex{side.capitalize()}")
