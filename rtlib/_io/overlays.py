@@ -26,7 +26,7 @@ from rtlib._io.meshes import (
     side_in_name,
     sides_in_gifti,
 )
-from rtlib._io.storage import MAX_VOXELS, reading, require_content
+from rtlib._io.storage import MAX_VOXELS, reading, require_content, require_length
 from rtlib._io.volumes import Image
 from rtlib._stats.result import Floats, Ints
 
@@ -39,6 +39,7 @@ _BOTH_SIDES = re.compile(r"(?:^|[./\\])mesh\.")
 _BOLD = re.compile(r"(?<![^\W_])bold(?![^\W_])", re.IGNORECASE)
 # A list of vertices that ends this close to a standard mesh's last is taken to be of that mesh.
 _NEARLY_ALL = 0.98
+_MORPHOMETRY_HEADER = 15
 
 
 def read_annotation(path: str) -> tuple[Ints, dict[int, str]]:
@@ -89,7 +90,17 @@ def open_overlay(path: str, side: str = "") -> "Overlay | None":
     """For the formats that can only hold a surface."""
     if is_gifti(path) or isinstance(getattr(path, "content", None), nib.GiftiImage):
         return _Gifti(path, side)
-    return _Regions(path, side) if path.lower().endswith((".annot", ".label")) else None
+    if path.lower().endswith((".annot", ".label")):
+        return _Regions(path, side)
+    return _Morphometry(path, side) if _is_morphometry(path) else None
+
+
+def _is_morphometry(path: str) -> bool:
+    """Files such as lh.thickness have no extension. Old meshes start alike, with no 1 after."""
+    if isinstance(path, InMemory) or not os.path.isfile(path):
+        return False
+    start = require_content(path)
+    return start[:3] == b"\xff\xff\xff" and start[11:_MORPHOMETRY_HEADER] == b"\0\0\0\1"
 
 
 def as_overlay(image: Image, side: str = "") -> "Overlay | None":
@@ -197,6 +208,18 @@ class _Regions(Overlay):
                 codes, self._names = read_annotation(path)
         self._maps, self.volumes = [codes], [VolumeInfo(kind="label")]
         self._place(len(codes), extension.lower(), open_ended=is_label)
+
+
+class _Morphometry(Overlay):
+    """FreeSurfer's thickness, area, curvature and the like."""
+
+    def __init__(self, path: str, side: str) -> None:
+        super().__init__(path, side)
+        count = int.from_bytes(require_content(path)[3:7])
+        require_length(path, os.path.getsize(path), _MORPHOMETRY_HEADER + 4 * count)
+        with reading(path, "Give a file that FreeSurfer wrote."):
+            self._maps, self.volumes = [nib.freesurfer.read_morph_data(path)], [VolumeInfo()]
+        self._place(count, ".mgz")
 
 
 class _Folded(Overlay):

@@ -227,3 +227,15 @@ def test_a_map_is_chosen_by_a_part_of_its_name_that_no_other_has(choice):
     for ambiguous in ("WM", "2BK"):
         with pytest.raises(InputError, match="no contrast named"):
             analyse(**entry, contrast=ambiguous)
+
+
+def test_freesurfers_morphometry_files():
+    for subject, halves in enumerate(DATA):
+        Path(f"s{subject}").mkdir()
+        for side, values in zip(("lh", "rh"), halves, strict=True):
+            nib.freesurfer.write_morph_data(f"s{subject}/{side}.thickness", values)
+    assert_patch(analyse(maps="s{subject}/{hemi}.thickness"))
+    assert_patch(analyse(maps="s{subject}/rh.thickness"))
+    Path("s0/rh.thickness").write_bytes(Path("s1/rh.thickness").read_bytes()[:-4])
+    with pytest.raises(InputError, match="is cut off"):
+        open_image("s0/rh.thickness")
