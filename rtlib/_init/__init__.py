@@ -6,13 +6,16 @@ Each contrast of a series is a draft, and each draft becomes a config entry.
 
 from rtlib._errors import listing
 from rtlib._init.derivatives import bids_drafts
-from rtlib._init.drafts import Offer, first_level_files, set_aside, visible_files
+from rtlib._init.drafts import Offer, all_images, first_level_files, set_aside, visible_files
 from rtlib._init.entries import offers_of
 from rtlib._init.groups import join_groups
-from rtlib._init.sorting import drafts_of, hcp_copies
+from rtlib._init.sorting import common_pattern, drafts_of, hcp_copies
 from rtlib._init.stacks import fsgd_drafts, subjects_as_contrasts, subjects_as_stack
 from rtlib._init.subjects import find_series
 from rtlib._io.formats import split_selector
+from rtlib._study.inputs.ids import natural_key
+
+_PATTERNS_SHOWN = 12
 
 
 def recognise(folder: str) -> tuple[list[Offer], list[str]]:
@@ -23,7 +26,24 @@ def recognise(folder: str) -> tuple[list[Offer], list[str]]:
         offers, notes = _layout(folder, [path for path in paths if path not in aside], [note])
         if offers:
             return offers, notes
-    return _layout(folder, paths, [])
+    offers, notes = _layout(folder, paths, [])
+    return offers, notes if offers else [*notes, *_patterns_seen(folder, paths)]
+
+
+def _patterns_seen(folder: str, paths: list[str]) -> list[str]:
+    """For the user to choose from, where no layout is known."""
+    series, others = find_series(folder, all_images(paths))
+    series.sort(key=lambda one: (-len(one.subjects), one.template))
+    lines = [
+        f"  {common_pattern([member.pattern for member in one.members])} "
+        f"({len(one.subjects)} subjects: {listing(sorted(one.subjects, key=natural_key), 3)})"
+        for one in series[:_PATTERNS_SHOWN]
+    ]
+    if len(series) > _PATTERNS_SHOWN:
+        lines.append(f"  and {len(series) - _PATTERNS_SHOWN} more")
+    if lines:
+        return ["These patterns are there. Give one as `maps` if it is a contrast's:", *lines]
+    return [f"Its images are: {listing((file.path for file in others), 4)}."] if others else []
 
 
 def _layout(folder: str, paths: list[str], notes: list[str]) -> tuple[list[Offer], list[str]]:

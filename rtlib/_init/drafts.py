@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,17 +11,27 @@ from typing import Any
 from rtlib._io.formats import HEMI, HEMI_SPELLINGS
 
 SPM, FSL, AFNI, FEATURE, SURFACE = "SPM", "FSL", "AFNI", "feature", "surface"
+# A file that no package's naming explains.
+OTHER = "other"
 REGISTERED = "reg_standard"
 VOLUME = r"\.(?:nii(?:\.gz)?|img)"
 OVERLAY = r"\.(?:dscalar\.nii|(?:func\.|shape\.)?gii|mg[hz])"
 _MAP = f"(?:{VOLUME}|{OVERLAY})"
+_SUBJECT = r"sub(j|ject)?[-_]?\d+"
+_IMAGE = re.compile(rf"({_MAP}|\.HEAD)$", re.IGNORECASE)
 _NAMES = {
     FEATURE: rf"sub-(?!.*_stat-coverage_).*_(f?alff|reho|boldmap){_MAP}",
     SPM: rf"(.*[-_.])?con_\d{{4,}}([-_.].*)?{_MAP}",
     FSL: rf"(.*[-_.])?cope\d*([-_.].*)?{_MAP}",
     AFNI: r"(.*[-_.])?stats([-_.].*)?\+(tlrc|orig)\.HEAD|stats\..+\.nii(\.gz)?",
     SURFACE: r".*\.(dscalar\.nii|(func|shape)\.gii)|(.*[-_.])?(\{hemi\}|[lr]h)[-_.](.*\.)?mg[hz]",
+    OTHER: rf"([a-z][^\W_]*[-_])+{_SUBJECT}{VOLUME}|{_SUBJECT}([-_][a-z][^\W_]*)+{VOLUME}",
 }
+_NO_CONTRAST = re.compile(
+    r"(?<![a-z])(t[12]w?|anat\w*|struct\w*|mprage|flair|dwi|epi|func|rest|brain|[dp]\w*seg|\w+ref)"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
 # Words for what is not an effect.
 NO_EFFECT = re.compile(
     r"(?<![a-z])(spm[tf]|ess|[tzfp]-?(stats?|maps?)|stat-[a-z]+|var(cope|iance)?|cesvar"
@@ -32,6 +43,9 @@ _STEP = re.compile(r"smooth(?:ed)?_?|s(?:[1-9]\d?(?:mm_?)?)?|w[23]?_?|[rm]")
 _SET_ASIDE = re.compile(
     r"_*(excluded?|backups?|bak|trash|archived?|unused|pilots?)(_\w*[a-z])?", re.IGNORECASE
 )
+# Only a higher-level analysis has these folders, whatever its own is called.
+IN_GFEAT = re.compile(r"/cope[\d*]+\.feat/")
+_FEAT_FOLDER = re.compile(rf"(.*?){IN_GFEAT.pattern}|(.*?\.g?feat)/")
 _DEPTH = 9
 
 
@@ -48,10 +62,15 @@ class FirstLevelFile:
     version: str = ""
 
     @property
+    def name(self) -> str:
+        return os.path.basename(self.path)
+
+    @property
     def place(self) -> str:
         """The folder by which a user knows it."""
-        before, suffix, _ = self.path.partition(".gfeat/" if ".gfeat/" in self.path else ".feat/")
-        return before + suffix[:-1] if suffix else self.path.rpartition("/")[0] or self.path
+        if folder := _FEAT_FOLDER.match(self.path):
+            return folder[1] or folder[2]
+        return os.path.dirname(self.path) or self.path
 
 
 @dataclass(frozen=True)
@@ -153,17 +172,34 @@ def set_aside(folder: str, paths: Sequence[str]) -> dict[str, str]:
 
 
 def first_level_files(paths: Sequence[str], beside_bids: bool) -> list[FirstLevelFile]:
-    """Beside BIDS maps, a cope is a pipeline's working file. Any overlay is a last resort."""
+    """Beside BIDS maps, a cope is a pipeline's working file. Other names are a last resort."""
     present = set(paths)
     found = {file.path: file for path in paths if (file := _classify(path, present))}.values()
     if beside_bids:
         return [file for file in found if file.tool == FEATURE]
-    return [file for file in found if file.tool != SURFACE] or list(found)
+    named = [file for file in found if file.tool not in (SURFACE, OTHER)]
+    overlays = [file for file in found if file.tool == SURFACE]
+    # Only a folder that holds several subjects was put together for a group test.
+    others = [file for file in found if file.tool == OTHER and not _NO_CONTRAST.search(file.name)]
+    people: dict[str, set[str]] = defaultdict(set)
+    for file in others:
+        people[os.path.dirname(file.path)] |= {
+            match[0] for match in re.finditer(_SUBJECT, file.name, re.I)
+        }
+    flat = [file for file in others if len(people[os.path.dirname(file.path)]) > 1]
+    return named or overlays or flat
+
+
+def all_images(paths: Sequence[str]) -> list[FirstLevelFile]:
+    """Every image, whatever its name."""
+    present = set(paths)
+    images = dict.fromkeys(paired(path, present) for path in paths if _IMAGE.search(path))
+    return [FirstLevelFile(path, path, OTHER) for path in images]
 
 
 def _classify(path: str, present: set[str]) -> FirstLevelFile | None:
     folder, name = os.path.split(path)
-    if not re.search(rf"({_MAP}|\.HEAD)$", name, re.IGNORECASE):
+    if not _IMAGE.search(name):
         return None
     prefix = _prefix(folder, name, present)
     both = paired(path, present)

@@ -16,6 +16,7 @@ from rtlib._init.drafts import (
     AFNI,
     FEATURE,
     FSL,
+    IN_GFEAT,
     NO_EFFECT,
     REGISTERED,
     SPM,
@@ -36,6 +37,7 @@ _POSITIVE = re.compile(r"[-_](f?alff|reho)[_.]")
 _ALWAYS_POSITIVE = "Unless it was standardised, its mean is above 0 everywhere. Give it a `design`."
 _FOLDER = re.compile(r"[^/]*_hp\d+_s\d+[^/]*level([12])[^/]*\.feat(?=/)")
 _SCALARS = r"_level2_{}hp\d+_s\d+[^/]*\.[dp]scalar\.nii$"
+_FEAT_END = re.compile(rf"\.g?feat/|{IN_GFEAT.pattern}")
 _IN_STATS = re.compile(r"Stats/cope(\d+)\.feat/cope1\.[^/]+$")
 # A file for each contrast, the same from FLAME's folders, and all contrasts in one file.
 _EFFECTS = (
@@ -109,7 +111,7 @@ def _by_contrast(maps: list[Member]) -> list[list[Member]]:
         usual = of_number[effect.number]
         key = classes[effect.name] if effect.name else min(usual) if len(usual) == 1 else None
         # In a .gfeat folder, the second number is that of the contrast across runs.
-        inner = effect.number[1:] if ".gfeat/" in effect.pattern else ()
+        inner = effect.number[1:] if IN_GFEAT.search(effect.pattern) else ()
         contrasts[key or effect.number, inner].append(effect)
     return [part for contrast in contrasts.values() for part in _told_apart(contrast)]
 
@@ -153,7 +155,7 @@ def _draft(series: Series, maps: list[Member], notes: list[str]) -> Draft:
     files = defaultdict(list)
     for effect in maps:
         files[effect.subject].append(with_selector(effect.file.path, effect.selector))
-    pattern = _common_pattern([effect.pattern for effect in maps])
+    pattern = common_pattern([effect.pattern for effect in maps])
     titles = Counter(effect.title for effect in maps if effect.title)
     title = titles.most_common(1)[0][0] if titles else None
     renumbered = len({effect.number for effect in maps}) > 1
@@ -180,7 +182,8 @@ def _name(member: Member, title: str | None, renumbered: bool) -> str:
         return title
     if copes := re.search(r"(cope\d+)\.feat", member.pattern):
         return copes[1]
-    for part in (f"sub-{SUBJECT}", SUBJECT, f"hemi-{HEMI}", HEMI, *member.run, *member.session):
+    name = re.sub(rf"(?i)sub(j|ject)?[-_]?(?={re.escape(SUBJECT)})", "", name)
+    for part in (SUBJECT, f"hemi-{HEMI}", HEMI, *member.run, *member.session):
         name = name.replace(part, "")
     name = re.sub(r"(\.(nii|gz|img|dscalar|func|shape|gii|mg[hz]))+$", "", name, flags=re.I)
     return (
@@ -189,7 +192,7 @@ def _name(member: Member, title: str | None, renumbered: bool) -> str:
     )
 
 
-def _common_pattern(patterns: list[str]) -> str:
+def common_pattern(patterns: list[str]) -> str:
     """With `*` for each number or name in which they differ."""
     names = []
     for variants in zip(*(pattern.split("/") for pattern in set(patterns)), strict=False):
@@ -253,7 +256,7 @@ def _needs_moving(file: FirstLevelFile) -> bool:
 
 def without_superseded(drafts: list[Draft], notes: list[str]) -> list[Draft]:
     """A subject's .gfeat folder has combined the runs in the .feat folders."""
-    combined = [draft for draft in drafts if ".gfeat/" in str(draft.source) and len(draft.maps) > 2]
+    combined = [one for one in drafts if IN_GFEAT.search(str(one.source)) and len(one.maps) > 2]
     kept = [draft for draft in drafts if not any(_combines(whole, draft) for whole in combined)]
     if len(kept) < len(drafts):
         notes.append("Took the subjects' .gfeat folders, not the .feat folders of their runs.")
@@ -262,11 +265,15 @@ def without_superseded(drafts: list[Draft], notes: list[str]) -> list[Draft]:
 
 def _combines(whole: Draft, part: Draft) -> bool:
     source = str(part.source)
-    if ".gfeat/" in source or ".feat/" not in source or not whole.maps.keys() & part.maps.keys():
+    if (
+        IN_GFEAT.search(source)
+        or ".feat/" not in source
+        or not whole.maps.keys() & part.maps.keys()
+    ):
         return False
     same = whole.title == part.title if whole.title and part.title else whole.name == part.name
     of_part, of_whole = (
-        set(re.findall(r"[^\W\d_]+", os.path.basename(re.split(r"\.g?feat/", str(one.source))[0])))
+        set(re.findall(r"[^\W\d_]+", os.path.basename(_FEAT_END.split(str(one.source))[0])))
         for one in (part, whole)
     )
     # houses_run1.feat is no part of faces.gfeat, while run1.feat may be part of anything.

@@ -293,3 +293,31 @@ def test_surfaces(pattern, sides):
     assert [str(Path(subject.first)) for subject in study.subjects] == [
         pattern.replace("{subject}", subject) for subject in FOUR
     ]
+
+
+@pytest.mark.parametrize("form", ["{word}_sub_{subject}.nii", "flat/subj{subject}_{word}.nii.gz"])
+def test_a_flat_folder_has_a_contrast_for_each_word(form):
+    for word in ("heat", "warmth", "T1w", "mask"):
+        write_maps(form.replace("{word}", word), ["001", "002", "003"])
+    found = initialised()
+    assert [entry["name"] for entry, _ in found] == ["heat", "warmth"]
+    for entry, study in found:
+        assert [one.first for one in study.subjects] == [
+            form.format(word=entry["name"], subject=f"00{number}") for number in (1, 2, 3)
+        ]
+
+
+def test_where_no_layout_is_known_the_patterns_are_listed(capsys):
+    write_maps("first/{subject}/beta_faces.nii")
+    write_maps("first/{subject}/{subject}_thing.nii.gz", FOUR[:3])
+    assert main(["init", ".", "--from", "first"]) == 1
+    said = " ".join(capsys.readouterr().err.split())
+    assert "first/{subject}/beta_faces.nii (4 subjects: s01, s02, s03 and 1 more)" in said
+    assert "first/{subject}/{subject}_thing.nii.gz (3 subjects" in said
+
+
+def test_subjects_gfeat_folders_without_their_suffix_supersede_their_runs():
+    for run in ("run1", "run2"):
+        write_maps(f"{{subject}}/{run}.feat/stats/cope1.nii.gz")
+    write_maps("{subject}/level2/cope1.feat/stats/cope1.nii.gz")
+    assert [one["maps"] for one in entries()] == ["{subject}/level2/cope1.feat/stats/cope1.nii.gz"]
