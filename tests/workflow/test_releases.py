@@ -2,15 +2,13 @@
 
 import json
 import shutil
-import subprocess
 
 import nibabel as nib
 import numpy as np
 import pytest
+from releases import RELEASES, unpack
 from support import (
     PATTERN,
-    ROOT,
-    execute,
     load,
     planned,
     read_tsv,
@@ -23,7 +21,6 @@ from support import (
 
 import rtlib
 
-RELEASES = {"1.0": "947de79", "1.1": "ff48cc4"}
 GROUPS = {"groups": {"column": "group", "compare": ["a", "b"]}, "covariates": ["age"]}
 CONFIG = {
     "participants": "participants.tsv",
@@ -35,6 +32,7 @@ CONFIG = {
         {"name": "finished", "statmap": "t.nii", "df": 20, "methods": ["rtCalibrated"]},
     ],
 }
+ADDED = {"name": "added", "statmap": "t.nii", "df": 30, "methods": ["fdr"]}
 
 
 @pytest.fixture(
@@ -47,22 +45,17 @@ def release(request):
 
 @pytest.fixture(scope="module")
 def study(release, tmp_path_factory):
-    """Run by a release, whose results are copied to `released`, and then run again in place."""
-    folder, commit = tmp_path_factory.mktemp("release"), RELEASES[release]
-    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"the history does not reach commit {commit}")
-    (folder / "code.tar").write_bytes(archive.stdout)
-    (folder / "code").mkdir()
-    execute(["tar", "-xf", "code.tar", "-C", "code"], folder)
-
+    """Run by a release, whose results are copied to `released`. Then added to and run again."""
+    folder = tmp_path_factory.mktemp("release")
+    code = unpack(release, folder)
     write_cohort(np.concatenate([volumes(6, 0, effect=4), volumes(6, 1, effect=1)]), folder=folder)
     save(folder / "t.nii", volumes(1, effect=5)[0])
     rows = [f"{i + 1}\t{'ab'[i // 6]}\t{20 + i * 7 % 12}\n" for i in range(12)]
     (folder / "participants.tsv").write_text("id\tgroup\tage\n" + "".join(rows))
     write_config(folder, **CONFIG)
-    snakemake(folder, snakefile=folder / "code/Snakefile")
+    snakemake(folder, snakefile=code / "Snakefile")
     shutil.copytree(folder / "results", folder / "released")
+    write_config(folder, **CONFIG | {"contrasts": [*CONFIG["contrasts"], ADDED]})
     snakemake(folder)
     return folder
 
@@ -71,6 +64,25 @@ def pairs(study, pattern):
     old = [path for path in (study / "released").rglob(pattern) if "work" not in path.parts[-3:]]
     assert old
     return [(path, study / "results" / path.relative_to(study / "released")) for path in old]
+
+
+def test_the_release_wrote_the_folder(study, release):
+    provenance = json.loads((study / "released/provenance.json").read_text())
+    assert provenance["versions"]["rtlib"] == f"{release}.0"
+
+
+def test_the_added_contrast_is_listed_with_the_others(study):
+    names, results = ["mean", "groups", "finished", "added"], study / "results"
+    loaded = rtlib.load(results)
+    assert list(loaded) == names
+    assert len(loaded["added"]["fdr"].clusters)
+    assert (
+        list(dict.fromkeys(row["contrast"] for row in read_tsv(results / "thresholds.tsv")))
+        == names
+    )
+    assert all(
+        f"contrast-{name}_report.html" in (results / "index.html").read_text() for name in names
+    )
 
 
 def test_everything_was_made_again_and_is_then_up_to_date(study):
@@ -95,6 +107,7 @@ def test_the_agreement_map_counts_any_new_default_method_too(study, release):
 def test_every_table_is_the_same(study, release):
     for old, new in pairs(study, "*.tsv"):
         before, after = read_tsv(old), read_tsv(new)
+        after = [row for row in after if row.get("contrast") != "added"]
         assert new.read_text().startswith(old.read_text().partition("\n")[0]), new
         if release == "1.0" and old.name in ("thresholds.tsv", "contrast-mean_agreement.tsv"):
             after = [row for row in after if "rtCluster" not in row.values()]
@@ -121,20 +134,24 @@ def test_every_record_keeps_what_it_held(study):
             held.pop(key, None)
         # The default methods.
         held.get("config", {}).pop("methods", None)
-        assert_holds(json.loads(new.read_text()), held, new.name)
+        now = json.loads(new.read_text())
+        if old.name == "provenance.json":
+            assert now["config"]["contrasts"].pop()["name"] == "added"
+        assert_holds(now, held, new.name)
 
 
-def test_load_opens_the_released_folder(study):
+def test_load_opens_the_released_folder(study, release):
     released, today = (rtlib.load(study / name) for name in ("released", "results"))
     assert list(released) == ["mean", "groups", "finished"]
     for name, old in released.items():
-        assert old.d is old.rois is old.warnings is None
+        if release != "1.2":
+            assert old.d is old.rois is old.warnings is None
         assert np.array_equal(old.z.get_fdata(), today[name].z.get_fdata())
         for method, result in old.items():
             now = today[name][method]
             assert np.array_equal(result.image.get_fdata(), now.image.get_fdata())
             assert result.clusters.n_voxels.equals(now.clusters.n_voxels)
-            assert result.regions is None
+            assert (result.regions is None) == (release != "1.2" or now.regions is None)
     result = released["groups"]["permCluster"]
     assert result.table()["Voxels"][0] == result.clusters.n_voxels[0]
     assert result.plot().caption.startswith("groups")
