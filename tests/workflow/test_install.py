@@ -28,33 +28,50 @@ def repository(tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module")
-def env(tmp_path_factory):
-    """Both sources go into one environment in turn, so the dependencies are compiled once."""
-    folder = tmp_path_factory.mktemp("env")
-    execute([*UV, "venv", "--python", sys.executable, folder], folder)
-    return folder
-
-
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_init_and_run_from_a_read_only_install(repository, env, tmp_path, source, monkeypatch):
-    monkeypatch.delenv("PYTHONPATH", raising=False)
-    requirement = f"git+{repository.as_uri()}"
-    if source == "wheel":
-        execute([*UV, "build", "--out-dir", tmp_path, repository], tmp_path)
-        (requirement,) = tmp_path.glob("*.whl")
-    execute(["find", env, "-type", "d", "-exec", "chmod", "u+w", "{}", "+"], tmp_path)
-    execute([*UV, "pip", "uninstall", "--python", env, "rtlib"], tmp_path)
-    assert not list(env.glob("lib/*/site-packages/rtlib/**/*.py"))
+def install(requirement, env, *flags):
+    """Returns the package's folder."""
+    execute([*UV, "venv", "--python", sys.executable, env], env.parent)
     pins = ["--constraint", ROOT / "envs/pins.txt"]
-    execute([*UV, "pip", "install", "--python", env, *pins, requirement], tmp_path)
+    execute([*UV, "pip", "install", "--python", env, *pins, *flags, requirement], env.parent)
     (package,) = env.glob("lib/*/site-packages/rtlib")
+    return package
+
+
+@pytest.fixture(scope="module")
+def package(repository, tmp_path_factory):
+    """Installed from the wheel."""
+    folder = tmp_path_factory.mktemp("wheel")
+    execute([*UV, "build", "--out-dir", folder, repository], folder)
+    (wheel,) = folder.glob("*.whl")
+    return install(wheel, folder / "env")
+
+
+def files_of(package):
+    paths = [path for path in package.rglob("*") if "__pycache__" not in path.parts]
+    return [path for path in paths if path.is_file()]
+
+
+def test_a_git_url_installs_what_the_wheel_does(repository, package, tmp_path):
+    def contents(package):
+        (record,) = package.parent.glob("rtlib-*.dist-info")
+        paths = [*files_of(package), record / "METADATA", record / "entry_points.txt"]
+        return {
+            path.relative_to(package.parent): (path.read_bytes(), os.access(path, os.X_OK))
+            for path in paths
+        }
+
+    from_git = install(f"git+{repository.as_uri()}", tmp_path / "env", "--no-deps")
+    assert contents(from_git) == contents(package)
+
+
+def test_init_and_run_from_a_read_only_install(package, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    env = package.parents[3]
     execute(["find", package, "-type", "d", "-exec", "chmod", "a-w", "{}", "+"], tmp_path)
 
     # Root ignores permissions, so also look for writes.
     def installed():
-        paths = [path for path in package.rglob("*") if "__pycache__" not in path.parts]
-        return {path: path.stat().st_mtime_ns for path in paths if path.is_file()}
+        return {path: path.stat().st_mtime_ns for path in files_of(package)}
 
     before = installed()
     study, rtlib = tmp_path / "my study", env / "bin/rtlib"
@@ -71,8 +88,7 @@ def test_init_and_run_from_a_read_only_install(repository, env, tmp_path, source
     execute([rtlib, "table", "results", "-o", "table.tex"], study)
     assert (study / "figure.pdf").read_bytes().startswith(b"%PDF")
     assert "Calibrated RT" in (study / "table.tex").read_text()
-    if source == "wheel":
-        other_documented_commands(env / "bin", package, study)
+    other_documented_commands(env / "bin", package, study)
     assert installed() == before
 
 
