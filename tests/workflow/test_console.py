@@ -9,6 +9,7 @@ import subprocess
 import sys
 
 import pytest
+from forked_snakemake import rtlib_run
 from support import (
     PATTERN,
     environment,
@@ -72,8 +73,8 @@ def test_a_piped_run_is_short_and_ends_with_the_results(first):
 
 def test_every_way_to_run_ends_alike_with_nothing_to_do(first):
     folder, output = first
-    assert summary_of(execute(RUN, folder)) == summary_of(output)
-    verbose = execute([*RUN, "--verbose"], folder)
+    assert summary_of(rtlib_run(folder)) == summary_of(output)
+    verbose = rtlib_run(folder, "--verbose")
     assert "Building DAG" in verbose
     assert summary_of(verbose) == summary_of(output)
     assert summary_of(snakemake(folder)) == summary_of(output)
@@ -81,7 +82,7 @@ def test_every_way_to_run_ends_alike_with_nothing_to_do(first):
 
 def test_a_dry_run_has_no_giant_lines_and_plain_snakemake_warns_once(first, study):
     write_config(study, **CONFIG, clusters={"connectivity": 26})
-    dry = execute([*RUN, "-n"], study)
+    dry = rtlib_run(study, "-n")
     assert len(re.findall(r"(?m)^ *rule threshold:\n +input: .*\n +output: ", dry)) == 2
     assert "Params have changed" in dry
     assert "Report: " not in dry
@@ -92,20 +93,20 @@ def test_a_dry_run_has_no_giant_lines_and_plain_snakemake_warns_once(first, stud
 
 
 def test_other_targets_and_outdated_results_show_no_table(study):
-    checked = execute([*RUN, "check"], study)
+    checked = rtlib_run(study, "check")
     assert "b: 8 subjects" in checked
     write_config(study, **CONFIG, tail="positive")
-    outdated = execute([*RUN, "--rerun-triggers", "mtime"], study)
+    outdated = rtlib_run(study, "--rerun-triggers", "mtime")
     assert "made with other settings" in outdated
-    partial = execute([*RUN, "--omit-from", "check_contrast"], study)
+    partial = rtlib_run(study, "--omit-from", "check_contrast")
     assert "Nothing to be done" in partial
     assert not re.search(r"z above|\n  uncorrected ", checked + outdated)
     assert "Report: " not in partial
 
 
 def test_quiet_shows_nothing_but_failures(study):
-    assert execute([*RUN, "--forcerun", "summary", "--quiet", "all"], study) == ""
-    assert "No rule to produce x" in execute([*RUN, "x", "--quiet", "all"], study, ok=False)
+    assert rtlib_run(study, "--forcerun", "summary", "--quiet", "all") == ""
+    assert "No rule to produce x" in rtlib_run(study, "x", "--quiet", "all", ok=False)
 
 
 def test_a_job_that_dies_without_a_word_is_named_with_its_last_output(study, monkeypatch):

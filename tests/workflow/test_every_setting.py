@@ -15,7 +15,6 @@ from support import (
     BRAIN,
     PATTERN,
     ROOT,
-    forked,
     result_bytes,
     save,
     schema_keys,
@@ -207,7 +206,7 @@ def study(finished, tmp_path, monkeypatch):
 
 def to_be_made(study):
     """The files that a run would write."""
-    text = forked(study, "--summary")
+    text = snakemake(study, "--summary")
     rows = [line.split("\t") for line in text.splitlines() if line.count("\t") == 5][1:]
     assert rows, text
     return {row[0]: row[-1] == "update pending" for row in rows}

@@ -4,7 +4,8 @@ import json
 import shutil
 
 import pytest
-from support import ROOT, execute, load, planned, read_tsv, snakemake, snakemake_command
+from forked_snakemake import output_of
+from support import ROOT, load, planned, read_tsv, snakemake
 
 pytestmark = pytest.mark.xdist_group("example")
 
@@ -18,7 +19,7 @@ def clone(tmp_path_factory):
         shutil.copy(ROOT / name, folder)
     with open(folder / "rtlib/__init__.py", "a") as stream:
         stream.write('__version__ = "the copy"\n')
-    execute([*snakemake_command()[:3], "--cores", "all"], folder)
+    output_of(folder, "--cores", "all")
     return folder
 
 

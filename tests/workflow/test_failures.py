@@ -2,14 +2,12 @@
 
 import os
 import resource
-import signal
-import subprocess
 import time
 
 import pytest
+from forked_snakemake import rtlib_run, started
 from support import (
     PATTERN,
-    environment,
     execute,
     load,
     result_bytes,
@@ -55,21 +53,12 @@ def assert_only_whole_files(folder, expected):
 def test_a_killed_run_finishes_with_the_same_results(tmp_path, expected):
     prepare(tmp_path)
     for log in ["maps", "threshold", "report"]:
-        run = subprocess.Popen(
-            snakemake_command(),
-            cwd=tmp_path,
-            env=environment(),
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
-        while not (tmp_path / f"results/logs/contrast-a/{log}.log").exists():
-            assert run.poll() is None
-            time.sleep(0.01)
-        os.killpg(run.pid, signal.SIGKILL)
-        run.wait()
+        with started(tmp_path, "run", program="rtlib") as (run, _):
+            while not (tmp_path / f"results/logs/contrast-a/{log}.log").exists():
+                assert run.is_alive()
+                time.sleep(0.005)
         assert_only_whole_files(tmp_path, expected)
-    assert "Resuming" in snakemake(tmp_path)
+    assert "Resuming" in rtlib_run(tmp_path)
     assert result_bytes(tmp_path) == expected
     assert not list(tmp_path.rglob("*.part"))
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from forked_snakemake import rtlib_run
 from stand_in_scheduler import StandIn
 from support import (
     PATTERN,
@@ -28,7 +29,7 @@ from rtlib._workflow.generic_profile import fit_generic_profile
 
 pytestmark = pytest.mark.xdist_group("generic")
 PROFILE = ROOT / "workflow/profiles/generic"
-RUN = [sys.executable, "-m", "rtlib", "run", "--seconds-between-status-checks", "1"]
+OFTEN = ["--seconds-between-status-checks", "1"]
 each_scheduler = pytest.mark.parametrize("kind", ["sge", "pbs", "lsf"])
 
 
@@ -142,7 +143,7 @@ def test_a_killed_job_is_retried_with_more_resources(tmp_path, install):
     scheduler = install("pbs", "killed")
     study = prepare(tmp_path / "a study", "a")
     shutil.copytree(PROFILE, tmp_path / "my profile")
-    output = execute([*RUN, "--profile", "my profile", "--directory", study], tmp_path)
+    output = rtlib_run(tmp_path, *OFTEN, "--profile", "my profile", "--directory", study)
     pattern = r"mem=(\d+)mb -l walltime=00:(\d+)"
     first, second = (
         re.search(pattern, " ".join(words)).groups() for words in scheduler.submitted()
@@ -158,7 +159,7 @@ def test_an_interrupt_cancels_the_queued_jobs(tmp_path, install):
     scheduler = install("lsf", "queued", "queued")
     study = prepare(tmp_path / "study", "a", "b")
     with subprocess.Popen(
-        [*RUN, "--profile", "generic"],
+        [sys.executable, "-m", "rtlib", "run", *OFTEN, "--profile", "generic"],
         cwd=study,
         env=environment(),
         stdout=subprocess.PIPE,

@@ -8,12 +8,12 @@ import sys
 import time
 
 import pytest
-from support import PATTERN, environment, execute, read_tsv, snakemake, write_cohort, write_config
+from forked_snakemake import rtlib_run, started
+from support import PATTERN, environment, read_tsv, snakemake, write_cohort, write_config
 
 from rtlib._workflow.console import resume
 
 pytestmark = pytest.mark.xdist_group("resume")
-RUN = [sys.executable, "-m", "rtlib", "run"]
 HOLDER = """
 import os, subprocess, sys
 from rtlib._workflow.console import resume
@@ -71,24 +71,14 @@ def test_a_live_run_is_left_alone_and_a_killed_one_resumed(tmp_path):
     write_cohort(folder=tmp_path)
     contrasts = [{"name": "a", "maps": PATTERN}]
     write_config(tmp_path, contrasts=contrasts, methods=["fdr"], background="none")
-    run = subprocess.Popen(
-        [*RUN, *backend],
-        cwd=tmp_path,
-        env=environment(),
-        stdout=subprocess.DEVNULL,
-        start_new_session=True,
-    )
-    try:
+    with started(tmp_path, "run", *backend, program="rtlib") as (run, _):
         # With some of a job's outputs in place, Snakemake alone would refuse to go on.
         while not list(tmp_path.glob("results/contrast-a/*_mask.nii.gz")):
-            assert run.poll() is None
+            assert run.is_alive()
             time.sleep(0.002)
         os.killpg(run.pid, signal.SIGSTOP)
-        refused = execute([*RUN, *backend], tmp_path, ok=False)
+        refused = rtlib_run(tmp_path, *backend, ok=False)
         assert f"Another run (process {run.pid})" in refused.splitlines()[-1]
-    finally:
-        os.killpg(run.pid, signal.SIGKILL)
-        run.wait()
     assert "Resuming" in snakemake(tmp_path, *backend)
     assert read_tsv(tmp_path / "results/thresholds.tsv")[0]["status"] == "ok"
     assert not list(tmp_path.glob(".snakemake/rtlib/*"))
