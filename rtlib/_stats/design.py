@@ -54,6 +54,11 @@ class Design:
     families, sites, persons, blocks : integer array or None
         Blocks are also in `families` or in `sites`, whichever they were taken for.
     n_conditions : int
+        More than 1 where the data are subjects × conditions × voxels.
+    contrasts : array or None
+        Conditions × orthonormal contrasts of them, which are tested together.
+    centred : bool
+        False if a mean is taken where the covariates are 0, and not at their average.
 
     Examples
     --------
@@ -72,6 +77,8 @@ class Design:
     families: Ints | None = None
     sites: Ints | None = None
     persons: Ints | None = None
+    contrasts: Floats | None = None
+    centred: bool = True
 
     @classmethod
     def one_sample(
@@ -271,9 +278,9 @@ class Design:
                 f"A within-subject F test needs three or more conditions, got {n_conditions}. "
                 "For two, pass each subject's difference to a one-sample design."
             )
-        ones = np.ones(n_subjects)
         ties = _Ties(families, sites, persons, blocks)
-        return _built(ones, covariates, "repeated", ties, n_conditions=n_conditions)
+        mean = _built(np.ones(n_subjects), covariates, "mean", ties)
+        return with_contrasts(mean, all_differences(n_conditions))
 
     @property
     def n_subjects(self) -> int:
@@ -287,7 +294,12 @@ class Design:
     @property
     def clusters(self) -> Ints | None:
         """The sets of rows that are independent of one another, unless single rows are."""
-        return self.persons if self.families is None else self.families
+        if self.families is not None:
+            return self.families
+        if self.persons is None and self.contrasts is not None and not self.equal_var:
+            # Groups may then differ in their whole covariance, which the sandwich does not pool.
+            return np.arange(self.n_subjects)
+        return self.persons
 
     @property
     def blocks_taken_for(self) -> Literal["families", "sites"] | None:
@@ -316,27 +328,59 @@ class Design:
         """Whether each person has an intercept, so that only changes within persons count."""
         if self.persons is None or not compares_subjects(self):
             return False
-        persons, q = Clustering(self.persons), self.df_numerator
+        persons, q = Clustering(self.persons), self.n_tested
         return bool(
             np.isfinite(Sandwich(Partition(self).basis, q, persons, persons).lengths[:q]).all()
         )
 
     @property
-    def df_numerator(self) -> int:
-        """How many effects are tested together."""
-        if self.kind == "repeated":
-            return self.n_conditions - 1
+    def n_tested(self) -> int:
+        """How many columns are tested."""
         return self.tested.shape[1] if self.tested.ndim == 2 else 1
 
     @property
+    def n_contrasts(self) -> int:
+        """How many contrasts of a subject's conditions are tested."""
+        return 1 if self.contrasts is None else self.contrasts.shape[1]
+
+    @property
+    def df_numerator(self) -> int:
+        """How many effects are tested together."""
+        return self.n_tested * self.n_contrasts
+
+    @property
     def df(self) -> int:
-        """Residual degrees of freedom. Unequal variances, clusters and missing values leave
-        fewer, which the fit gives."""
-        return self.n_subjects - self.untested.shape[1] - self.df_numerator
+        """Residual degrees of freedom, less one for each further contrast. The fit gives those of
+        its statistic, which unequal variances, clusters, missing values and Rao's F change."""
+        return self.n_subjects - self.untested.shape[1] - self.n_tested - (self.n_contrasts - 1)
 
     @property
     def statistic(self) -> Literal["t", "F"]:
         return "t" if self.df_numerator == 1 else "F"
+
+
+def mean_at_zero(
+    tested: Floats, covariates: ArrayLike | None, groups: ArrayLike | None, **ties: ArrayLike | None
+) -> Design:
+    """The intercept, with covariates as they stand. With groups coded to sum to zero, that is the
+    mean of their means. `tested` is a constant, and `groups` each have a variance of their own."""
+    levels = ((), None) if groups is None else coded("groups", groups, len(tested))
+    return _built(tested, covariates, "mean", _Ties(**ties), levels, groups is None, centred=False)
+
+
+def all_differences(n_conditions: int) -> Floats:
+    """Conditions × contrasts: each but the last, minus the last."""
+    return np.vstack([np.eye(n_conditions - 1), -np.ones(n_conditions - 1)])
+
+
+def with_contrasts(design: Design, weights: ArrayLike) -> Design:
+    """The same test of several contrasts of each subject's conditions at once, by Wilks's lambda.
+
+    `weights` are conditions × independent contrasts. Only the space that they span matters.
+    """
+    contrasts = np.linalg.qr(np.asarray(weights, dtype=np.float64)).Q
+    kind = "repeated" if design.kind == "mean" else design.kind
+    return _checked(replace(design, kind=kind, contrasts=contrasts, n_conditions=len(contrasts)))
 
 
 def compares_subjects(design: Design) -> bool:
@@ -368,7 +412,7 @@ def level_doubt(design: Design) -> str:
                 f"So few {_cluster_word(design)} carry the tested effect that it has {df:.1f} "
                 "degrees of freedom, and false alarms can exceed the stated rate."
             )
-    elif not design.equal_var:
+    if not design.equal_var and design.families is None and design.persons is None:
         smallest = min(map(len, variance_groups(design)))
         if smallest < _SMALLEST_SOUND_GROUP:
             return (
@@ -382,11 +426,11 @@ def clustered_columns(design: Design) -> tuple[Floats, int, Clustering, Clusteri
     """The first arguments of a `Sandwich`. Each of a subject's conditions is a row."""
     assert design.clusters is not None
     columns, k = Partition(design).basis, design.n_conditions
-    if design.kind == "repeated":
-        differences = np.linalg.qr(np.eye(k)[:, 1:] - 1 / k).Q
-        columns = np.asarray(np.kron(columns, differences), dtype=np.float64)
-    persons = design.persons if design.person_intercepts else None
-    intercepts = None if persons is None else Clustering(persons)
+    if design.contrasts is not None:
+        columns = np.asarray(np.kron(columns, design.contrasts), dtype=np.float64)
+    intercepts = None
+    if design.persons is not None and design.person_intercepts:
+        intercepts = Clustering((design.persons[:, None] * k + np.arange(k)).ravel())
     return columns, design.df_numerator, Clustering(np.repeat(design.clusters, k)), intercepts
 
 
@@ -440,10 +484,10 @@ def _vector(name: str, values: ArrayLike) -> Floats:
 class _Ties(NamedTuple):
     """What ties rows together, as a label for each."""
 
-    families: ArrayLike | None
-    sites: ArrayLike | None
-    persons: ArrayLike | None
-    blocks: ArrayLike | None
+    families: ArrayLike | None = None
+    sites: ArrayLike | None = None
+    persons: ArrayLike | None = None
+    blocks: ArrayLike | None = None
 
 
 def _built(
@@ -453,7 +497,7 @@ def _built(
     ties: _Ties,
     groups: tuple[tuple[Any, ...], Ints | None] = ((), None),
     equal_var: bool = True,
-    n_conditions: int = 1,
+    centred: bool = True,
 ) -> Design:
     n = len(tested)
     extra = np.empty((n, 0)) if covariates is None else _numbers("covariates", covariates)
@@ -472,11 +516,11 @@ def _built(
         kind,
         *groups,
         bool(equal_var),
-        blocks,
-        n_conditions,
-        families,
-        sites,
-        persons,
+        blocks=blocks,
+        families=families,
+        sites=sites,
+        persons=persons,
+        centred=centred,
     )
     return _checked(_with_blocks_resolved(design))
 
@@ -497,7 +541,7 @@ def _with_blocks_resolved(design: Design) -> Design:
 def _checked(given: Design) -> Design:
     """The design with its covariates centred, if it can be fitted."""
     n, extra = given.n_subjects, given.covariates
-    design = replace(given, covariates=extra - extra.mean(axis=0)) if n else given
+    design = replace(given, covariates=extra - extra.mean(axis=0)) if n and given.centred else given
     if design.df < MIN_DF:
         needed = n - design.df + MIN_DF
         sites = "" if design.sites is None else " Each site takes one, for its mean."
@@ -570,15 +614,16 @@ def of_subjects(design: Design, rows: Ints, copies: Ints) -> Design:
         None if labels is None else copies * design.n_subjects + labels[rows]
         for labels in (design.families, design.persons)
     )
-    return _built(
+    drawn = _built(
         design.tested[rows],
         design.covariates[rows],
-        design.kind,
+        design.kind if compares_subjects(design) else "mean",
         _Ties(families, None if design.sites is None else design.sites[rows], persons, None),
         (design.levels, membership),
         design.equal_var,
-        design.n_conditions,
+        design.centred,
     )
+    return drawn if design.contrasts is None else with_contrasts(drawn, design.contrasts)
 
 
 class Partition:

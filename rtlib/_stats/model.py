@@ -12,6 +12,7 @@ from rtlib._errors import InputError
 from rtlib._stats.design import (
     Design,
     Partition,
+    compares_subjects,
     members,
     needs_calibration,
     of_subjects,
@@ -107,7 +108,7 @@ class GroupModel:
     variances: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        if self.variances is not None and self.design.kind == "repeated":
+        if self.variances is not None and self.design.contrasts is not None:
             raise InputError(
                 "A within-subject F test cannot use first-level variances: those of the "
                 "conditions do not give those of their differences. Leave the variances out, or "
@@ -142,7 +143,7 @@ class GroupModel:
         """Whether all rows are independent and weigh the same."""
         design = self.design
         alike = design.equal_var and self.variances is None and not self.has_holes
-        return alike and design.clusters is None and design.kind != "repeated"
+        return alike and design.clusters is None and design.contrasts is None
 
     def _rows(self, varies: Bools) -> WeightedRows:
         return WeightedRows(self.data, self.design, self.variances, varies, self.has_holes)
@@ -178,7 +179,7 @@ class GroupModel:
             return pooled_fit(data, design), None
         if covered is not None:
             varies = covered.varies
-        elif design.kind == "repeated":
+        elif design.contrasts is not None:
             varies = np.ones(data.shape[-1], dtype=bool)
         else:
             varies = pooled_fit(data, design).varies
@@ -187,7 +188,7 @@ class GroupModel:
         rows = self._rows(varies).weighted_for(Partition(design).basis)
         if design.clusters is not None:
             return clustered_fit(rows), rows.between
-        return (repeated_fit if design.kind == "repeated" else unequal_fit)(rows), rows.between
+        return (repeated_fit if design.contrasts is not None else unequal_fit)(rows), rows.between
 
     def tested_tail(self, tail: Tail) -> Tail:
         """The tail in which this model's statistic is tested, when the user asks for `tail`."""
@@ -204,7 +205,7 @@ class GroupModel:
             return MeanWithHolesEngine(self.zero_filled, design, fit.n, fit.varies, count, seed)
         if design.clusters is not None:
             return ClusteredEngine(self._rows(fit.varies), count, seed)
-        weighted = RepeatedEngine if design.kind == "repeated" else UnequalEngine
+        weighted = RepeatedEngine if design.contrasts is not None else UnequalEngine
         return weighted(self._rows(fit.varies), count, seed)
 
     def spread(self) -> Floats:
@@ -228,6 +229,15 @@ class GroupModel:
             values, weights = rows.at(chunk)
             fit = WeightedFit(basis, weights)
             yield chunk, fit.widened(fit.residuals(values - values[0])), fit.weights
+
+    def contrasts_side_by_side(self) -> "GroupModel":
+        """The model between subjects, with each contrast of the conditions as further elements."""
+        design = self.design
+        if design.contrasts is None:
+            return self
+        kind = design.kind if compares_subjects(design) else "mean"
+        between = replace(design, kind=kind, contrasts=None, n_conditions=1)
+        return GroupModel((design.contrasts.T @ self.data).reshape(len(self.data), -1), between)
 
     def null_cohorts(self, count: int, seed: int) -> Iterator["GroupModel"]:
         """At most `count` cohorts like this one, but with no effect.
@@ -271,7 +281,7 @@ def checked_model(
     """Check subjects' values against their design, by default one-sample."""
     require_choice("nan_policy", nan_policy, ("raise", "omit"))
     values = _floats(data)
-    if design is not None and design.kind == "repeated":
+    if design is not None and design.contrasts is not None:
         if values.ndim != 3 or values.shape[1] != design.n_conditions or values.size == 0:
             raise InputError(
                 f"data must be subjects × {design.n_conditions} conditions × voxels, "

@@ -48,7 +48,7 @@ def variance_ratio(model: GroupModel, groups: ArrayLike | None = None) -> Varian
     pools = design.equal_var and design.clusters is None
     if membership is None or not pools or not model.fit.varies.any():
         return None
-    log_variances = _log_variances(model)
+    log_variances = _log_variances(model.contrasts_side_by_side())
     # A subject whom the design fits exactly says nothing about variance.
     informative = log_variances > np.log(2 * _SMALLEST_SHARE)
     kept = {

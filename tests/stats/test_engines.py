@@ -8,7 +8,7 @@ from scipy import stats
 
 import rtlib
 from rtlib import Design
-from rtlib._stats.design import Partition
+from rtlib._stats.design import Partition, all_differences, mean_at_zero, with_contrasts
 from rtlib._stats.model import GroupModel
 from rtlib._stats.relabel import exceedance
 
@@ -28,6 +28,11 @@ DESIGNS = {
     "Welch F, covariate": Design.groups(LABELS, AGE, equal_var=False),
     "repeated": Design.repeated(N, 3),
     "repeated, covariate": Design.repeated(N, 4, AGE),
+    "repeated, groups": with_contrasts(Design.groups(LABELS, AGE), all_differences(4)),
+    "repeated, Welch": with_contrasts(
+        Design.two_sample(FIRST, equal_var=False), all_differences(3)
+    ),
+    "mean of groups, Welch": mean_at_zero(np.ones(N), FIRST - 0.5, FIRST),
 }
 MIXED = ["mean", "F", "Welch", "Welch F, covariate"]
 EVERY_MODEL = pytest.mark.parametrize(
@@ -37,7 +42,7 @@ EVERY_MODEL = pytest.mark.parametrize(
 
 def noise(name, mixed, rng, voxels=40):
     design = DESIGNS[name]
-    conditions = [design.n_conditions] if design.kind == "repeated" else []
+    conditions = [design.n_conditions] if design.contrasts is not None else []
     data = rng.normal(size=(N, *conditions, voxels))
     if not design.equal_var:
         data[FIRST] *= 2
@@ -50,7 +55,7 @@ def noise(name, mixed, rng, voxels=40):
 def with_effect(model, size):
     design = model.design
     effect = design.tested.reshape(N, -1)[:, :1]
-    if design.kind == "repeated":
+    if design.contrasts is not None:
         effect = effect[:, None] * np.arange(design.n_conditions)[:, None]
     return GroupModel(model.data + size * effect, design, model.variances)
 

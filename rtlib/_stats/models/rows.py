@@ -27,6 +27,12 @@ def absent(values: np.ndarray) -> Bools:
     return np.isnan(values if values.ndim == 2 else values.sum(axis=1))
 
 
+def contrasts_of(values: Floats, design: Design) -> Floats:
+    """From subjects × conditions × elements to contrasts × subjects × elements."""
+    assert design.contrasts is not None
+    return np.ascontiguousarray((design.contrasts.T @ values).swapaxes(0, 1))
+
+
 def _presence(missing: Bools) -> Floats:
     return (~missing).astype(np.float64)
 
@@ -121,7 +127,7 @@ def _coverage(values: Floats, design: Design, partition: Partition) -> Coverage:
     missing = absent(values)
     fit = WeightedFit(partition.basis, _presence(missing), variance_groups(design))
     estimable = ~fit.lost[: len(partition.directions)].any(axis=0)
-    spent = design.n_subjects - partition.basis.shape[1] - design.df
+    spent = design.n_contrasts - 1
     estimable = estimable & (np.rint(sum(fit.group_dfs)) - spent >= MIN_DF)
     for count, df in zip(fit.counts, fit.group_dfs, strict=True):
         estimable &= (count > 1) & (df >= MIN_GROUP_DF)
@@ -140,13 +146,13 @@ def _coverage(values: Floats, design: Design, partition: Partition) -> Coverage:
 
 def null_squares(data: np.ndarray, design: Design) -> Floats:
     """The sum of squares that the untested columns leave at each element. For conditions, that
-    is within subjects."""
+    is over their tested contrasts."""
     partition, squares = Partition(design), np.empty(data.shape[-1])
     for chunk in chunks(len(squares), len(data)):
         values = doubles(data, chunk)
         missing = absent(values)
         values = _zeroed(values, missing)
-        maps = values[None] if values.ndim == 2 else values.swapaxes(0, 1) - values.mean(axis=1)
+        maps = values[None] if design.contrasts is None else contrasts_of(values, design)
         fit = WeightedFit(partition.nuisance, _presence(missing)) if missing.any() else partition
         squares[chunk] = sum(np.square(fit.residuals(one)).sum(axis=0) for one in maps)
     return squares
