@@ -47,14 +47,19 @@ class Cohort:
         return map(self.read, self._study.subjects)
 
     def read(self, subject: Subject) -> SubjectMap:
-        """Two conditions give their difference. More lie along a first axis of `values`."""
-        (first, *others), valid = self._conditions(subject)
-        if len(others) > 1:
-            values = np.array(
-                [self._smoothed(one.values * valid, valid) for one in (first, *others)]
-            )
+        """One set of weights gives one map. For several, the conditions lie along a first axis."""
+        conditions, valid = self._conditions(subject)
+        first, design = conditions[0], self._study.design
+        weights, *others = design.weights if design else ((1,),)
+        if others:
+            values = np.array([self._smoothed(one.values * valid, valid) for one in conditions])
             return replace(first, values=values, valid=valid)
-        values = np.where(valid, first.values - others[0].values, 0) if others else first.values
+        values = first.values
+        if len(conditions) > 1:
+            weighted = (
+                weight * one.values for weight, one in zip(weights, conditions, strict=True)
+            )
+            values = np.where(valid, sum(weighted), 0)
         if null_value := self._study.settings.null_value:
             values = np.where(valid, values - null_value, 0)
         return replace(first, values=self._smoothed(values, valid), valid=valid)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from rtlib._config.contrast_labels import spelled_label
-from rtlib._config.settings import Condition, Contrast, Part, RandomDraw, StudySettings
+from rtlib._config.settings import Condition, Contrast, Groups, Part, RandomDraw, StudySettings
 from rtlib._errors import InputError, listing
 from rtlib._methods.method import Method
 from rtlib._stats.result import Tail
@@ -129,7 +129,7 @@ def _pairs(study: StudySettings) -> list[tuple[str, str, StudySettings]]:
     groups = study.design.groups
     if groups is None:
         return [
-            (first[0], second[0], replace(study, conditions=dict([first, second])))
+            (first[0], second[0], replace(study, conditions=dict([first, second]), weights=()))
             for first, second in combinations(study.conditions.items(), 2)
         ]
     # As a filter, the other groups are left out on purpose, and with no warning.
@@ -139,7 +139,7 @@ def _pairs(study: StudySettings) -> list[tuple[str, str, StudySettings]]:
             str(pair[1]),
             replace(
                 study,
-                design=replace(study.design, groups=replace(groups, compare=pair)),
+                design=replace(study.design, groups=Groups(groups.column, pair)),
                 filter=(*study.filter, Condition(groups.column, groups.compare)),
             ),
         )

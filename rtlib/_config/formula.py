@@ -1,4 +1,4 @@
-"""The terms of a formula such as `group * age + age^2`.
+"""The terms of a formula such as `group * age + age^2`, and what its `test` asks.
 
 formulaic only expands its operators, and never sees a column's name. So a formula cannot run
 code, and any name works.
@@ -6,17 +6,28 @@ code, and any name works.
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
+from rtlib._config.weights import Weights, weight_sets, weight_value, weights_text
 from rtlib._errors import InputError, listing, suggest
 
 # The columns that are multiplied. A square has its column twice.
 Term = tuple[str, ...]
+INTERCEPT = "intercept"
 
 _TOKEN = re.compile(
     r"(?:`(?P<quoted>[^`]+)`|(?P<bare>[\w.]+))(?:\s*(?:\^|\*\*)\s*(?P<power>[23])(?![\w.]))?"
     r"|\*\*|\S"
+)
+_QUOTED = re.compile("`[^`]*`")
+# A minus, a level in brackets, or a number times something.
+_WEIGHTED = re.compile(r"[-−[]|(?<![\w.^*])[\d.]+\s*\*(?!\*)")
+_PART = r"(`[^`]+`|[\w.]+)(?:\s*(?:\^|\*\*)\s*([23])(?![\w.]))?(?:\[([^\]]*)\])?"
+_PRODUCT = rf"{_PART}(?:\s*:\s*{_PART})*"
+_ADDEND = re.compile(
+    rf"\s*(?P<sign>[-+]?)\s*(?:(?P<weight>[\d.]+(?:/\d+)?)\s*\*\s*)?(?P<name>{_PRODUCT})"
 )
 _NUMBER = re.compile(r"[\d.]+")
 _STAND_IN = re.compile(r"\bx(\d+)\b")
@@ -34,31 +45,110 @@ _LONGEST = 2000
 
 
 @dataclass(frozen=True)
+class Quantity:
+    """What a weight multiplies: a term, in which factors may be held at one of their `levels`.
+
+    `age` is a slope, `dose[high]` a mean, and `group[a]:age` the slope in one group. The
+    intercept has an empty term.
+    """
+
+    term: Term
+    levels: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class Formula:
     """`text` and `test` are as the user wrote them. `terms` has main effects first, and no
-    intercept. `self_crossed` are the columns that `*` or `:` joins to themselves."""
+    intercept. `self_crossed` are the columns that `*` or `:` joins to themselves.
+
+    A test is of the term `tested`, or else of `weights`, whose names are the keys of
+    `quantities`. Then `tested` has all their columns.
+    """
 
     text: str
     test: str
     terms: tuple[Term, ...]
     tested: Term
     self_crossed: tuple[str, ...]
+    weights: Weights = ()
+    quantities: Mapping[str, Quantity] = field(default_factory=dict)
 
     @property
     def variables(self) -> list[str]:
         return list(dict.fromkeys(name for term in self.terms for name in term))
 
 
-def parse_formula(text: str, test: str) -> Formula:
+def formula_terms(text: str) -> list[Term]:
+    return _parse(text, "formula")[0]
+
+
+def parse_formula(text: str, test: Any) -> Formula:
+    """`test` is a term, a weighted sum as text, or sets of weights."""
     terms, self_crossed = _parse(text, "formula")
-    asked, also_crossed = ([(test,)], []) if (test,) in terms else _parse(test, "test")
-    written = list(map(term_text, terms))
+    if isinstance(test, str) and ((test,) in terms or not _WEIGHTED.search(_QUOTED.sub("", test))):
+        tested, also_crossed = _one_term(test, terms)
+        return Formula(text, test, tuple(terms), tested, (*self_crossed, *also_crossed))
+    weights = (_weighted_sum(test),) if isinstance(test, str) else weight_sets(test)
+    quantities = {name: _quantity(name, terms) for one in weights for name in one}
+    tested = tuple(dict.fromkeys(name for one in quantities.values() for name in one.term))
+    written = test if isinstance(test, str) else weights_text(weights)
+    return Formula(text, written, tuple(terms), tested, tuple(self_crossed), weights, quantities)
+
+
+def _one_term(test: str, terms: list[Term]) -> tuple[Term, list[str]]:
+    asked, self_crossed = ([(test,)], []) if (test,) in terms else _parse(test, "test")
     if len(asked) > 1:
-        raise InputError(f"The test '{test}' must be one term. Choose from: {listing(written)}.")
+        first, second = map(term_text, asked[:2])
+        raise InputError(
+            f"The test '{test}' must be one term. Choose from: {listing(map(term_text, terms))}. "
+            f"To test a sum, write {{{first}: 1, {second}: 1}}, and to test them together by F, "
+            f"[{{{first}: 1}}, {{{second}: 1}}]."
+        )
+    return _in_formula(asked[0], test, terms), self_crossed
+
+
+def _in_formula(asked: Term, typed: str, terms: list[Term]) -> Term:
     for term in terms:
-        if sorted(term) == sorted(asked[0]):
-            return Formula(text, test, tuple(terms), term, (*self_crossed, *also_crossed))
-    raise InputError(f"The test '{test}' is not a term of the formula. {suggest(test, written)}")
+        if sorted(term) == sorted(asked):
+            return term
+    hint = suggest(typed, map(term_text, terms))
+    raise InputError(f"'{typed}', in the test, is not a term of the formula. {hint}")
+
+
+def _weighted_sum(test: str) -> dict[str, float]:
+    weights: dict[str, float] = {}
+    position, text = 0, test.strip().replace("−", "-")
+    while position < len(text):
+        part = _ADDEND.match(text, position)
+        if part is None or (position and not part["sign"]):
+            raise InputError(
+                f"The test '{test}' cannot be read from '{text[position:].strip()}'. Write a sum "
+                "of terms with weights, as in a + b - 2 * c, or as {a: 1, b: 1, c: -2}."
+            )
+        if (name := part["name"]) in weights:
+            raise InputError(f"The test '{test}' names '{name}' twice. Give it one weight.")
+        weights[name] = weight_value(f"{part['sign']}{part['weight'] or 1}", name)
+        position = part.end()
+    return dict(weight_sets(weights)[0])
+
+
+def _quantity(text: str, terms: list[Term]) -> Quantity:
+    if (text,) in terms:
+        return Quantity((text,), {})
+    if text == INTERCEPT:
+        return Quantity((), {})
+    term, levels = list[str](), {}
+    for part in re.finditer(_PART, text) if re.fullmatch(_PRODUCT, text.strip()) else ():
+        name = part[1].strip("`")
+        term += [name] * int(part[2] or 1)
+        if part[3] is not None:
+            levels[name] = part[3].strip()
+    return Quantity(_in_formula(tuple(term), text, terms), levels)
+
+
+def quoted(term: Term) -> str:
+    """A term as a formula or a test must have it."""
+    return term_text(tuple(name if name.isidentifier() else f"`{name}`" for name in term))
 
 
 def term_text(term: Term, joint: str = ":") -> str:

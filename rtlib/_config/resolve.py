@@ -2,13 +2,13 @@
 
 import copy
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from rtlib import _defaults
 from rtlib._config.applicable import as_conjunction, pair_contrasts, without_subjects
-from rtlib._config.contrast_labels import contrast_labels, require_distinct_labels
-from rtlib._config.formula import parse_formula
+from rtlib._config.contrast_labels import contrast_labels, require_distinct_labels, spelled_label
+from rtlib._config.formula import Term, formula_terms, parse_formula, quoted, term_text
 from rtlib._config.regions import (
     atlas_setting,
     roi_setting,
@@ -22,6 +22,7 @@ from rtlib._config.settings import (
     Contrast,
     DesignSettings,
     Example,
+    Factor,
     Groups,
     Localizer,
     Part,
@@ -34,6 +35,7 @@ from rtlib._config.settings import (
     UserMesh,
 )
 from rtlib._config.validation import check_combination, check_design, validated
+from rtlib._config.weights import weight_sets
 from rtlib._errors import InputError, Problems, suggest
 from rtlib._methods import METHODS
 from rtlib._methods.method import Method
@@ -59,6 +61,10 @@ def resolve(config: dict[str, Any]) -> Config:
     for written, label in zip(entries, labels, strict=True):
         with problems.catch(f"contrast '{written['name']}': "):
             entry = _merged(inherited, written) | {"label": label}
+            check_design(written)
+            if terms := _every_term(written.get("design", {})):
+                contrasts += [_of_term(written, entry, term, shared["seed"]) for term in terms]
+                continue
             contrast = _contrast(written, entry, shared["seed"])
             contrasts.append(contrast)
             if written.get("design", {}).get("pairwise"):
@@ -107,9 +113,9 @@ def _merged(base: _Entry, overrides: _Entry) -> _Entry:
 
 def _contrast(written: _Entry, entry: _Entry, example_seed: int) -> Contrast:
     """`written` is what the contrast's entry says, and `entry` adds what it inherits."""
-    check_design(written)
     design = _design(written.get("design", {}))
-    check_combination(written, entry, design)
+    weights = weight_sets(written["weights"]) if "weights" in written else ()
+    check_combination(written, entry, design, weights)
     audit = None
     if entry["audit"] is not False:
         repeats = _defaults.AUDIT_REPEATS | ({} if entry["audit"] is True else entry["audit"])
@@ -119,7 +125,7 @@ def _contrast(written: _Entry, entry: _Entry, example_seed: int) -> Contrast:
     contrast = Contrast(
         name=str(written["name"]),
         label=entry["label"],
-        study=_study(written, entry, design, example_seed),
+        study=replace(_study(written, entry, design, example_seed), weights=weights),
         methods=tuple(configured_method(name, **entry) for name in entry["methods"]),
         clusters=ClusterSettings(
             **entry["clusters"], atlas=atlas_setting(entry["atlas"]), field_test=field_test
@@ -132,6 +138,29 @@ def _contrast(written: _Entry, entry: _Entry, example_seed: int) -> Contrast:
     if contrast.study.finished or "conjunction" in written:
         return without_subjects(contrast, set(written), "conjunction" in written)
     return contrast
+
+
+def _every_term(design: _Entry) -> list[Term]:
+    """What `test: all` asks for. A column of that name is meant if there is one."""
+    terms = formula_terms(_formula_text(design)) if design.get("test") == "all" else []
+    return [] if ("all",) in terms else terms
+
+
+def _of_term(written: _Entry, entry: _Entry, term: Term, example_seed: int) -> Contrast:
+    one = written | {"design": written["design"] | {"test": quoted(term)}}
+    contrast = _contrast(one, entry, example_seed)
+    words = " By ".join(part[:1].upper() + part[1:] for part in term_text(term, "\n").split("\n"))
+    remark = (
+        f"This is one term of {contrast.name}. As in any ANOVA table, each term has the whole of "
+        "each method's level: nothing corrects for their number."
+    )
+    return replace(
+        contrast,
+        name=f"{contrast.name}: {term_text(term, ' × ')}",
+        label=spelled_label(f"{contrast.label} {words}"),
+        remarks=(*contrast.remarks, remark),
+        anova=contrast.name,
+    )
 
 
 def _parts(names: list[str], contrasts: list[Contrast]) -> tuple[Part, ...]:
@@ -161,6 +190,7 @@ def _study(
         per_subject = entry.get("per_subject", False)
         localizer = Localizer(entry["localizer"], entry.get("cache"), per_subject)
     joined = design.columns or entry.get("filter")
+    has_cells = design.within or "conditions" in entry or "minus" in entry
     return StudySettings(
         **{key: _frozen(entry[key]) for key in _AS_GIVEN if key in entry},
         maps=_source(entry.get("maps")),
@@ -179,7 +209,7 @@ def _study(
         participants=_participants(entry["participants"]) if joined else None,
         design=design,
         missing_codes=tuple(entry["missing_codes"]) if joined else (),
-        drop_missing=bool(joined) and entry["drop_missing"],
+        drop_missing=bool(joined or has_cells) and entry["drop_missing"],
         rois={
             str(name): roi_setting(name, roi, entry["atlas"])
             for name, roi in (entry["rois"] or {}).items()
@@ -225,15 +255,37 @@ def _participants(given: Any) -> ParticipantsTable | None:
 
 
 def _design(given: _Entry) -> DesignSettings:
-    groups = given.get("groups")
+    groups, within = given.get("groups"), given.get("within", [])
+    levels = within if isinstance(within, dict) else dict.fromkeys(within, ())
+    formula = parse_formula(_formula_text(given), given["test"]) if "test" in given else None
     return DesignSettings(
-        covariates=tuple(given.get("covariates", ())),
-        formula=parse_formula(given["formula"], given["test"]) if "formula" in given else None,
+        covariates=() if formula else tuple(given.get("covariates", ())),
+        formula=formula,
         equal_var=(groups or given).get("variance", "pooled") == "pooled",
         families=given.get("families"),
         sites=given.get("sites"),
         blocks=given.get("blocks"),
         factors=tuple(given.get("factors", ())),
         slope=given.get("slope"),
-        groups=Groups(groups["column"], tuple(groups["compare"])) if groups else None,
+        groups=_groups(groups) if groups else None,
+        within=tuple(Factor(str(name), tuple(map(str, levels[name]))) for name in levels),
     )
+
+
+def _formula_text(design: _Entry) -> str:
+    if "formula" in design:
+        return str(design["formula"])
+    product = " * ".join(quoted((str(name),)) for name in design["within"])
+    return " + ".join([product, *(quoted((name,)) for name in design.get("covariates", ()))])
+
+
+def _groups(given: _Entry) -> Groups:
+    if "compare" in given:
+        return Groups(given["column"], tuple(given["compare"]))
+    weights = weight_sets(given["weights"])
+    levels = tuple(dict.fromkeys(level for one in weights for level in one))
+    if len(levels) < 2:
+        raise InputError(
+            "`weights` needs two or more groups. For one group's mean, choose it with `filter`."
+        )
+    return Groups(given["column"], levels, weights)

@@ -7,6 +7,7 @@ from typing import Any
 
 from rtlib._config.formula import Formula
 from rtlib._config.regions import Roi, UserAtlas
+from rtlib._config.weights import Weights
 from rtlib._geometry.domain import ImageFormat
 from rtlib._methods.method import Method
 from rtlib._stats.result import Tail
@@ -19,8 +20,11 @@ Level = str | float | bool
 
 @dataclass(frozen=True)
 class TableSource:
+    """With a `cell`, only the rows that have each of its columns at its level."""
+
     table: str
     column: str | None = None
+    cell: tuple[tuple[str, str], ...] = ()
 
     def __str__(self) -> str:
         return self.table
@@ -84,8 +88,19 @@ class RandomDraw:
 
 @dataclass(frozen=True)
 class Groups:
+    """`compare` has every group that is analysed. Without `weights`, any difference is tested."""
+
     column: str
     compare: tuple[Level, ...]
+    weights: Weights = ()
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A factor within subjects. Levels that are not listed are found among the maps."""
+
+    name: str
+    levels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -99,13 +114,15 @@ class DesignSettings:
     families: str | None = None
     sites: str | None = None
     blocks: str | None = None
+    within: tuple[Factor, ...] = ()
 
     @property
     def modelled(self) -> list[str]:
-        """The columns that the tested term and the covariates are made from."""
+        """The table's columns that the tested term and the covariates are made from."""
         tested = [self.slope, self.groups.column if self.groups else None]
         others = self.formula.variables if self.formula else self.covariates
-        return list(dict.fromkeys(filter(None, [*tested, *others])))
+        within = {factor.name for factor in self.within}
+        return [name for name in dict.fromkeys([*tested, *others]) if name and name not in within]
 
     @property
     def columns(self) -> list[str]:
@@ -149,6 +166,7 @@ class StudySettings:
     localizer: Localizer | None = None
     example: Example | None = None
     conditions: Mapping[str, Source] = field(default_factory=dict)
+    weights: Weights = ()
     conjunction: tuple[Part, ...] = ()
     minus: Source | None = None
     variances: Source | None = None
@@ -251,6 +269,7 @@ class RoiSettings:
 class Contrast:
     """`notes` say what was asked for and cannot apply to this contrast, and `remarks` say the
     same of the defaults. `statistic` is "t" or "F", and `format` is that of its maps and results.
+    `anova` names the entry whose `test: all` made it.
     """
 
     name: str
@@ -266,6 +285,7 @@ class Contrast:
     format: ImageFormat = field(default_factory=ImageFormat)
     notes: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    anova: str = ""
 
     @property
     def audited(self) -> tuple[Method, ...]:

@@ -9,9 +9,13 @@ from typing import Any
 import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
+from rtlib._config.formula import quoted
 from rtlib._config.settings import SESSION_COLUMN, SUBJECT, DesignSettings
+from rtlib._config.weights import Weights
 from rtlib._errors import InputError, Problems, listing, suggest
 from rtlib._io.bundled import project_file
+from rtlib._io.formats import HEMI
+from rtlib._io.tables import column_key
 from rtlib._methods import METHODS
 
 _TYPES = {
@@ -99,7 +103,9 @@ def _explain(error: ValidationError) -> Iterator[str]:
         yield f"{error.message}."
 
 
-def check_combination(written: _Entry, entry: _Entry, design: DesignSettings) -> None:
+def check_combination(
+    written: _Entry, entry: _Entry, design: DesignSettings, weights: Weights
+) -> None:
     """`written` is what the contrast's entry says, and `entry` adds what it inherits."""
     sources = [key for key in _SOURCES if key in written]
     if len(sources) != 1:
@@ -115,6 +121,7 @@ def check_combination(written: _Entry, entry: _Entry, design: DesignSettings) ->
     applies = {
         "masks": of_files or kind == "statmap",
         "minus": kind == "maps",
+        "weights": kind == "conditions",
         "variances": of_files,
         "standard_errors": "variances" in written,
         "contrast": kind == "maps",
@@ -134,6 +141,13 @@ def check_combination(written: _Entry, entry: _Entry, design: DesignSettings) ->
         raise InputError(f"`{stray[0]}` does not apply to this kind of `{kind}`. Remove it.")
     if "variances" in written:
         _check_variances(written, entry)
+    if design.within:
+        _check_within(written, design)
+    for name in (name for one in weights for name in one):
+        if name not in (conditions := list(map(str, written["conditions"]))):
+            raise InputError(
+                f"`weights` names '{name}', which is not a condition. {suggest(name, conditions)}"
+            )
     if design.columns or written.get("filter"):
         beyond_sessions = {*design.columns, *written.get("filter", ())} - {SESSION_COLUMN}
         if entry["participants"] is None and beyond_sessions:
@@ -151,10 +165,21 @@ def check_combination(written: _Entry, entry: _Entry, design: DesignSettings) ->
 def check_design(written: _Entry) -> None:
     design = written.get("design", {})
     tests = [key for key in _TESTS if key in design]
-    within = len(written.get("conditions", ())) > 2
+    weights = written.get("weights")
+    several_contrasts = len(written.get("conditions", ())) > 2
+    if weights:
+        several_contrasts = isinstance(weights, list) and len(weights) > 1
     if len(tests) > 1:
         raise InputError(f"`design` tests either a `{tests[0]}` or `{tests[1]}`, not both.")
-    if ("formula" in design) != ("test" in design):
+    if "within" in design and (stray := [key for key in tests if key != "formula"]):
+        column = design["groups"]["column"] if "groups" in design else design["slope"]
+        product = " * ".join(quoted((str(name),)) for name in [column, *design["within"]])
+        raise InputError(f'with `within`, write `{stray[0]}` as `formula: "{product}"`.')
+    if "within" in design and "test" not in design:
+        raise InputError("`within` goes with `test`: a term, or `all` for each of them.")
+    if "groups" in design and len({"compare", "weights"} & set(design["groups"])) != 1:
+        raise InputError("`groups` needs either `compare` or `weights`.")
+    if "within" not in design and ("formula" in design) != ("test" in design):
         raise InputError("a `formula` goes with `test`, which names the term to test.")
     if "formula" in design and design.get("covariates"):
         raise InputError("add the `covariates` to the `formula`, as in `group + age`.")
@@ -164,13 +189,43 @@ def check_design(written: _Entry) -> None:
         raise InputError("`families` and `sites` name the same column. It is one or the other.")
     if "variance" in design and "formula" not in design:
         raise InputError("`variance` goes beside `formula`, or inside `groups`.")
-    if written.get("null_value") and (tests or within):
+    if written.get("null_value") and (tests or several_contrasts or "within" in design):
         raise InputError("`null_value` is for a test of the mean. It cancels in this design.")
-    if within and tests:
+    if design.get("pairwise") and ("within" in design or (tests and several_contrasts)):
         raise InputError(
-            f"`{tests[0]}` cannot join three or more `conditions`. Compare subjects on two "
-            "conditions at a time, or on a first-level contrast of them."
+            "`pairwise` compares the levels of one factor, and this design has several. Give each "
+            "comparison an entry, with weights."
         )
+
+
+def _check_within(written: _Entry, design: DesignSettings) -> None:
+    maps = written.get("maps")
+    has_cells = (isinstance(maps, str) and SUBJECT in maps) or (
+        isinstance(maps, dict) and "table" in maps
+    )
+    if not (has_cells or "conditions" in written):
+        raise InputError(
+            "`within` needs `maps` as a pattern with {subject} and each {factor}, or as a table "
+            "with a column for each factor. Or give `conditions` that are named by their levels."
+        )
+    if "weights" in written:
+        raise InputError(
+            'with `within`, weights go in `test`, as in `test: {"load[high]": 1, "load[low]": -1}`.'
+        )
+    if stray := [key for key in ("minus", "contrast", "variances") if key in written]:
+        why = "The cells' variances do not give that of their contrast. "
+        raise InputError(
+            f"`{stray[0]}` cannot join `within`. {why if stray[0] == 'variances' else ''}Remove it."
+        )
+    filtered = set(map(column_key, written.get("filter", ())))
+    for name in (factor.name for factor in design.within):
+        if column_key(name) in filtered:
+            raise InputError(
+                f"`filter` cannot choose among the levels of '{name}'. List each factor's, as in "
+                f"`within: {{{name}: [a, b]}}`."
+            )
+        if f"{{{name}}}" in (SUBJECT, HEMI):
+            raise InputError(f"{{{name}}} has its own meaning in a path. Rename that factor.")
 
 
 def _check_variances(written: _Entry, entry: _Entry) -> None:

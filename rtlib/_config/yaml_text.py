@@ -14,7 +14,16 @@ import yaml
 from rtlib._errors import InputError
 from rtlib._io.storage import MAX_CONFIG_VALUES, require_content
 
-_ID_LISTS = ("subjects", "exclude", "ids", "covariates", "factors", "conjunction", "labels")
+_ID_LISTS = (
+    "subjects",
+    "exclude",
+    "ids",
+    "covariates",
+    "factors",
+    "conjunction",
+    "labels",
+    "within",
+)
 _NAMES = (
     "name",
     "label",
@@ -27,7 +36,7 @@ _NAMES = (
     "id_column",
 )
 # These hold a table's levels, such as ON, no or 1.0.
-_LEVELS = ("compare", "filter", "missing_codes")
+_LEVELS = ("compare", "filter", "missing_codes", "within")
 _ESCAPED_PAIR = re.compile(r"(?i)(?<!\\)\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}")
 
 

@@ -12,6 +12,7 @@ from rtlib._io.map_file import MapFile
 from rtlib._io.stored_smoothness import smoothness_file
 from rtlib._study.design.build import named_design
 from rtlib._study.inputs import consistency
+from rtlib._study.inputs.cells import with_cells
 from rtlib._study.inputs.consistency import OpenMap
 from rtlib._study.inputs.finished import finished_statistic, statistic_volume
 from rtlib._study.inputs.selection import Selection, select
@@ -66,6 +67,7 @@ def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Stu
     """
     if settings.conjunction:
         return _conjunction(settings, made)
+    settings = with_cells(settings)
     made_folder = next(iter(made), None)
     candidates, log = discover(settings, made_folder), CheckLog(settings.allow)
     problems = log.problems

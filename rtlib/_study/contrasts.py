@@ -13,6 +13,7 @@ from rtlib._io.images import open_image
 from rtlib._io.map_file import MapFile
 from rtlib._study.design.build import named_design
 from rtlib._study.inputs.bids import has_surfaces, scan
+from rtlib._study.inputs.cells import with_cells
 from rtlib._study.inputs.finished import statistic_volume
 from rtlib._study.inputs.patterns import any_match
 from rtlib._study.inputs.selection import select
@@ -26,11 +27,18 @@ def listed_contrasts(config: Config) -> list[Contrast]:
         with problems.catch(f"contrast '{contrast.name}': "):
             contrasts += [
                 _for_format(for_statistic(single, _statistic(single.study)))
-                for single in _per_subject(contrast)
+                for single in _per_subject(_with_cells(contrast))
             ]
     problems.raise_any()
     require_distinct_labels(contrasts)
     return contrasts
+
+
+def _with_cells(contrast: Contrast) -> Contrast:
+    """If they cannot be found, its check says why."""
+    with suppress(InputError):
+        return replace(contrast, study=with_cells(contrast.study))
+    return contrast
 
 
 def _for_format(contrast: Contrast) -> Contrast:
@@ -76,13 +84,15 @@ def _statistic(study: StudySettings) -> str:
             raise InputError(f"a conjunction needs all t tests or all F tests. It has: {tests}.")
         return kinds.popitem()[1]
     design = study.design
-    levels = max(len(design.groups.compare) if design.groups else 0, len(study.conditions))
-    if levels > 2 or study.stat == "F" or isinstance(study.df, tuple):
+    of_groups = design.groups and (len(design.groups.weights) or len(design.groups.compare) - 1)
+    of_conditions = 0 if design.within else len(study.weights) or len(study.conditions) - 1
+    if max(of_groups or 0, of_conditions) > 1 or study.stat == "F" or isinstance(study.df, tuple):
         return "F"
     with suppress(InputError):
         if study.statmap and not study.stat and (first := _first_map(study)):
             return "F" if first[0].volumes[statistic_volume(*first)].kind == "F" else "t"
         if design.formula:
+            study = with_cells(study)
             chosen = select(study, discover(study, ""))
             return named_design(study, chosen.used, chosen.participants, CheckLog(())).statistic
     return "t"

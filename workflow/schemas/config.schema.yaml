@@ -12,6 +12,17 @@ $defs:
   section: &section {type: object, additionalProperties: false}
   id: &id {type: [string, integer], x-text: true}
   variance: &variance {enum: [pooled, unequal]}
+  weight_set: &weight_set
+    type: object
+    minProperties: 1
+    additionalProperties: {type: [number, string]}
+    description: "a number for each name, as in {low: -1, high: 1}"
+  weights: &weights
+    <<: *weight_set
+    type: [object, array]
+    minItems: 1
+    items: *weight_set
+    description: "a number for each name, as in {low: -1, high: 1}, or for F a list of such sets"
   width: &width
     type: [number, integer]
     exclusiveMinimum: 0
@@ -172,6 +183,7 @@ properties:
         variances: *source
         standard_errors: {type: boolean}
         conditions: {type: object, minProperties: 2, additionalProperties: *source}
+        weights: *weights
         conjunction:
           {type: array, minItems: 2, items: {type: [string, integer], x-text: true}}
         masks: *source
@@ -222,7 +234,20 @@ properties:
             factors: {type: array, uniqueItems: true, items: *column}
             slope: *column
             formula: {type: string, minLength: 1}
-            test: {type: string, minLength: 1}
+            test:
+              <<: *weights
+              type: [string, object, array]
+              minLength: 1
+              description: "a term, all, weights such as {anxiety: 1, mood: -1}, or a list of weights"
+            within:
+              type: [array, object]
+              minItems: 1
+              minProperties: 1
+              uniqueItems: true
+              items: *column
+              additionalProperties:
+                {type: array, minItems: 2, items: {type: [string, number], x-text: true}}
+              description: "the factors, as [emotion, load], or their levels, as {load: [low, high]}"
             variance: *variance
             families: *column
             sites: *column
@@ -230,7 +255,7 @@ properties:
             pairwise: {type: boolean}
             groups:
               <<: *section
-              required: [column, compare]
+              required: [column]
               properties:
                 column: *column
                 compare:
@@ -239,4 +264,5 @@ properties:
                   uniqueItems: true
                   items: {type: [string, number, boolean], x-text: true}
                   description: the groups' values, as [first, second] or three or more
+                weights: *weights
                 variance: *variance

@@ -144,7 +144,7 @@ class RepeatedEngine(Engine):
     def scores(self, rows: np.ndarray) -> Floats:
         design, varies = self._design, self._rows.varies
         q, z = design.df_numerator, np.empty((len(rows), len(varies)))
-        table = chi_table(q, _rao_df(design, design.df))
+        table = chi_table(q, float(_rao_df(design, design.df)))
         for chunk in chunks(z.shape[1], max(rows.shape)):
             residuals, columns = self._null_residuals(chunk)
             whitened = _solve(self._factor[..., chunk], residuals)

@@ -6,64 +6,85 @@ from functools import partial
 
 import numpy as np
 
-from rtlib._config.formula import Formula, term_text
+from rtlib._config.formula import INTERCEPT, Formula, Quantity, term_text
 from rtlib._config.settings import SESSION_COLUMN, Condition, DesignSettings, Groups, StudySettings
+from rtlib._config.weights import Weights, sums_to_zero, weights_meaning, weights_text
 from rtlib._errors import CheckLog, InputError, Problems, listing
 from rtlib._io.tables import column_key, fold
-from rtlib._stats.design import require_full_rank
+from rtlib._stats.design import all_differences, require_full_rank
+from rtlib._stats.result import Floats
 from rtlib._study.design.columns import (
     review_dropout,
     review_levels,
     review_numbers,
     review_site_code,
 )
-from rtlib._study.design.formula_columns import centred, describe_formula, formula_columns, meaning
-from rtlib._study.design.named_design import Columns, Labels, NamedDesign, Variable
+from rtlib._study.design.formula_columns import (
+    Coding,
+    centred,
+    describe_formula,
+    meaning,
+    require_codable,
+)
+from rtlib._study.design.hypothesis import (
+    Hypothesis,
+    independent,
+    of_term,
+    of_weights,
+    quantity_text,
+    recombined,
+    require_several,
+)
+from rtlib._study.design.named_design import Columns, NamedDesign, Variable
 from rtlib._study.inputs.ids import natural_key
 from rtlib._study.inputs.join import Visit
 from rtlib._study.inputs.participants import Participants
+from rtlib._words import joined
 
 
 def named_design(
     study: StudySettings, subjects: list[str], participants: Participants | None, log: CheckLog
 ) -> NamedDesign:
-    settings, conditions = study.design, len(study.conditions)
+    """`study` has its cells, if it has factors within subjects."""
+    settings, variables = study.design, {}
     design = NamedDesign(
-        kind="repeated" if conditions > 2 else "mean",
+        kind="mean",
         tested={"mean": (1.0,) * len(subjects)},
         covariates={},
-        n_conditions=conditions if conditions > 2 else 1,
+        weights=_condition_weights(study, log),
+        within=tuple(Variable(factor.name, levels=factor.levels) for factor in settings.within),
     )
-    if participants is None or not settings.columns:
-        return design
-    variables = _variables(settings, subjects, participants, log)
-
-    def labels(column: str | None) -> Labels | None:
-        return tuple(participants.texts(column, subjects)) if column else None
-
-    covariates: dict[str, tuple[float, ...]] = {}
-    for name in settings.covariates:
-        covariates |= _coded(variables[name])
-    design = replace(
-        design,
-        covariates=covariates,
-        variables=tuple(variables.values()),
-        equal_var=settings.equal_var,
-        families=labels(settings.families),
-        sites=labels(settings.sites),
-        blocks=labels(settings.blocks),
-    )
+    if participants and settings.columns:
+        variables = _variables(settings, subjects, participants, log)
+        families, sites, blocks = (
+            tuple(participants.texts(column, subjects)) if column else None
+            for column in (settings.families, settings.sites, settings.blocks)
+        )
+        design = replace(
+            design,
+            covariates={
+                name: column
+                for covariate in settings.covariates
+                for name, column in _coded(variables[covariate]).items()
+            },
+            variables=tuple(variables.values()),
+            equal_var=settings.equal_var,
+            families=families,
+            sites=sites,
+            blocks=blocks,
+        )
     if settings.formula:
-        design = _with_formula(design, settings.formula, variables)
+        design = _with_formula(design, settings, variables, log)
     elif settings.slope:
         slope = variables[settings.slope]
-        design = replace(design, kind="slope", tested=_coded(slope), slope_on=slope)
+        design = replace(
+            design, kind="slope", tested=_coded(slope), slope_on=slope, in_test=(slope,)
+        )
     elif settings.groups:
-        groups = variables[settings.groups.column]
-        *others, last = groups.levels
-        tested = {f"{level} minus {last}": groups.indicator(level) for level in others}
-        design = replace(design, kind="groups", tested=tested, cells=groups, compared=groups)
-    intercept = {} if design.kind in ("mean", "repeated") else {"intercept": (1.0,) * len(subjects)}
+        design = _with_groups(design, variables[settings.groups.column], settings.groups, log)
+    if not (participants and settings.columns):
+        return design
+    intercept = {} if design.kind == "mean" else {"intercept": (1.0,) * len(subjects)}
     # A column may be called "mean" or "intercept", so these cannot share a dict.
     names, columns = zip(
         *design.tested.items(), *design.covariates.items(), *intercept.items(), strict=True
@@ -71,6 +92,76 @@ def named_design(
     require_full_rank(np.column_stack(columns), names)
     design = _with_visits(design, settings, [participants.visit(one) for one in subjects], log)
     return _with_blocks_resolved(design, settings.blocks, log) if settings.blocks else design
+
+
+def _condition_weights(study: StudySettings, log: CheckLog) -> tuple[tuple[float, ...], ...]:
+    """Without `weights`, any difference: for two conditions, and for `minus`, 1 and -1."""
+    names = list(study.measures.values())
+    if not study.weights:
+        return _rows(all_differences(len(names)).T) if len(names) > 1 else ((1.0,),)
+    sets = independent(np.array([[one.get(name, 0) for name in names] for one in study.weights]))
+    require_several(study.weights, len(sets))
+    _note_unbalanced(study.weights, "conditions", log)
+    return _rows(sets)
+
+
+def _rows(matrix: Floats) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, matrix.astype(float).tolist()))
+
+
+def _note_unbalanced(weights: Weights, what: str, log: CheckLog) -> None:
+    log.notes += [
+        f"The weights of {weights_text((one,))} sum to {sum(one.values()):.4g}, not 0. So the test "
+        f"also takes in what the {what} have in common, and not only how they differ."
+        for one in weights
+        if not sums_to_zero(one)
+    ]
+
+
+def _with_groups(
+    design: NamedDesign, groups: Variable, given: Groups, log: CheckLog
+) -> NamedDesign:
+    design = replace(design, cells=groups, compared=groups, in_test=(groups,))
+    if not given.weights:
+        *others, last = groups.levels
+        tested = {f"{level} minus {last}": groups.indicator(level) for level in others}
+        return replace(design, kind="groups", tested=tested)
+    _note_unbalanced(given.weights, "groups", log)
+    coding = Coding([(groups.name,)], {groups.name: groups}, design.covariates, len(groups.labels))
+    quantities = {level: Quantity((groups.name,), {groups.name: level}) for level in groups.levels}
+    hypothesis = of_weights(given.weights, quantities, coding, ())
+    positive = "" if given.weights[1:] else weights_meaning(given.weights[0])
+    return replace(_testing(design, coding, hypothesis, given.weights), positive=positive)
+
+
+def _testing(
+    design: NamedDesign, coding: Coding, hypothesis: Hypothesis, weights: Weights
+) -> NamedDesign:
+    """With the columns in which the hypothesis is that the tested coefficients are 0."""
+    between = hypothesis.between
+    of_mean = bool(between[:, 0].any())
+    if of_mean and len(between) > 1:
+        raise InputError(
+            f"In an F test of groups, each set of weights must sum to 0. These do not: "
+            f"{weights_text(weights)}."
+        )
+    # Here the columns still have the names that the user knows.
+    require_full_rank(np.roll(coding.values, -1, axis=1), [*coding.names[1:], INTERCEPT])
+    tested, untested, replaced = recombined(coding.values, between)
+    names = ["mean"] if of_mean else [coding.names[place] for place in replaced]
+    if len(weights) == len(names) and not design.within:
+        names = [weights_text((one,)) for one in weights]
+    kept = [place for place in range(len(coding.names)) if place not in replaced]
+    columns = zip(kept, _rows(untested.T), strict=True)
+    return replace(
+        design,
+        kind="mean" if of_mean else "formula",
+        tested=dict(zip(names, _rows(tested.T), strict=True)),
+        covariates={coding.names[place]: column for place, column in columns if place},
+        centred=not of_mean,
+        weights=_rows(hypothesis.within) if design.within else design.weights,
+        d_unit=hypothesis.d_unit,
+    )
 
 
 def _with_visits(
@@ -115,35 +206,73 @@ def _with_blocks_resolved(design: NamedDesign, column: str, log: CheckLog) -> Na
 
 
 def _with_formula(
-    design: NamedDesign, formula: Formula, variables: dict[str, Variable]
+    design: NamedDesign, settings: DesignSettings, columns: dict[str, Variable], log: CheckLog
 ) -> NamedDesign:
-    tested, covariates = formula_columns(formula, variables)
-    cells = _crossed([variables[name] for name in formula.variables])
-    if cells is None and not design.equal_var:
+    formula = settings.formula
+    assert formula is not None
+    between = {
+        name: replace(columns[name], levels=tuple(sorted(columns[name].levels)))
+        for name in settings.modelled
+    }
+    require_codable(formula, between)
+    cells = _crossed(list(between.values()))
+    if cells is None and not settings.equal_var:
         raise InputError(
-            "`variance: unequal` needs groups, but the formula has only numbers. List a column of "
-            "numbered groups under `factors`."
+            "`variance: unequal` needs groups, but the formula has none between subjects. List a "
+            "column of numbered groups under `factors`."
         )
+    # Each contrast within subjects gets the whole model between them.
+    parts = (tuple(name for name in term if name in between) for term in formula.terms)
+    terms = tuple({tuple(sorted(part)): part for part in parts if part}.values())
+    coding = Coding(terms, between, {}, len(design.tested["mean"]))
+    variables = between | {factor.name: factor for factor in design.within}
     in_test = [variables[name] for name in formula.tested]
-    description, positive = describe_formula(formula, variables), ""
-    if len(tested) == 1:
-        positive = meaning(in_test)
+    worded = _in_words(formula, variables, log)
+    if formula.weights:
+        hypothesis = of_weights(formula.weights, formula.quantities, coding, design.within)
+    else:
+        hypothesis = of_term(formula.tested, coding, design.within)
+    design = _testing(design, coding, hypothesis, formula.weights)
+    description, positive = describe_formula(formula, variables, weights_text(worded)), ""
+    if design.statistic == "t":
+        positive = weights_meaning(worded[0]) if worded else meaning(in_test)
         description += f"; a positive effect means {positive}"
+    powers = [quantity.term for quantity in formula.quantities.values()] or [formula.tested]
     slope_on = next((variable for variable in in_test if variable.numbers), None)
-    if slope_on and (power := in_test.count(slope_on)) > 1:
+    if slope_on and (power := powers[0].count(slope_on.name)) > 1:
         name = f"{term_text((slope_on.name,) * power)}, centred"
         slope_on = Variable(name, numbers=tuple((centred(slope_on) ** power).tolist()))
     return replace(
         design,
-        kind="formula",
-        tested=tested,
-        covariates=covariates,
+        terms=terms,
+        in_test=tuple(in_test),
         cells=cells,
         compared=_crossed(in_test),
         slope_on=slope_on,
         description=description,
         positive=positive,
     )
+
+
+def _in_words(formula: Formula, variables: dict[str, Variable], log: CheckLog) -> Weights:
+    """The test's weights, each under a phrase for what it multiplies."""
+    phrases = {name: quantity_text(one, variables) for name, one in formula.quantities.items()}
+    for one in formula.weights:
+        if len({phrases[name] for name in one}) < len(one):
+            raise InputError(f"The test {weights_text((one,))} names one thing twice.")
+        terms = [formula.quantities[name].term for name in one if one[name]]
+        slopes = [{name for name in term if variables[name].numbers} for term in terms]
+        if len(names := sorted(set.union(*slopes) - set.intersection(*slopes))) > 1:
+            log.notes.append(
+                f"Each slope is per unit of its own column, so the test depends on the units of "
+                f"{joined(names)}. To compare them per SD, standardise them in the table."
+            )
+        quantities = [formula.quantities[name] for name in one]
+        if all(
+            quantity.levels and {*quantity.term} == {*quantity.levels} for quantity in quantities
+        ):
+            _note_unbalanced((one,), "levels", log)
+    return tuple({phrases[name]: one[name] for name in one} for one in formula.weights)
 
 
 def _crossed(variables: list[Variable]) -> Variable | None:

@@ -2,10 +2,11 @@
 
 import os
 
-from rtlib._config.formula import Term
+from rtlib._config.weights import weights_meaning, weights_text
 from rtlib._geometry.grid import Grid
 from rtlib._io.formats import split_selector
 from rtlib._stats.design import compares_subjects
+from rtlib._study.design.formula_columns import meaning
 from rtlib._study.design.named_design import NamedDesign
 from rtlib._study.inputs.finished import df_text
 from rtlib._study.space.description import mesh_names
@@ -28,10 +29,7 @@ def design_text(study: Study) -> str:
         name = os.path.basename(first)
         return f"finished {study.stat} map{df}, {name}"
     text = "mixed-effects " * study.mixed + _test(study, design)
-    if len(settings.measures) == 2 and design.kind != "mean":
-        text += " on paired differences"
-    if len(settings.conditions) == 2:
-        text += f" ({' minus '.join(settings.conditions)})"
+    text += _of_conditions(study, design)
     if settings.null_value:
         text += f" against {settings.null_value:g}"
     if not (design.equal_var or design.families or design.persons):
@@ -50,29 +48,54 @@ def design_text(study: Study) -> str:
 def _test(study: Study, design: NamedDesign) -> str:
     settings, cells = study.settings, design.cells
     if formula := settings.design.formula:
-        term = formula.test + _subtractions(design, formula.tested)
+        term = formula.test + ("" if formula.weights else _subtractions(design))
         return f"{design.statistic} test of {term} in the model {formula.text}"
-    if design.kind == "repeated":
-        return f"within-subject F test of {joined(list(settings.conditions))}"
     if design.kind == "slope":
-        return f"t test of the slope on {settings.design.slope}"
+        return f"{design.statistic} test of the slope on {settings.design.slope}"
+    if cells is None and design.statistic == "F":
+        tested = weights_text(settings.weights) or joined(list(settings.conditions))
+        return f"within-subject F test of {tested}"
     if cells is None:
-        return "paired t test" if len(settings.measures) == 2 else "one-sample t test"
+        return "paired t test" if _is_difference(design) else "one-sample t test"
+    sizes = joined([str(design.n_people(cells, level)) for level in cells.levels])
+    if settings.design.groups and (weights := settings.design.groups.weights):
+        among = f"in the groups {joined(cells.levels)} ({sizes} subjects)"
+        return f"{design.statistic} test of {weights_text(weights)}, {among}"
     if design.persons and cells.varies_within(design.persons):
         levels = joined(cells.levels) if design.statistic == "F" else " minus ".join(cells.levels)
         return f"within-subject {design.statistic} test of {levels}"
-    sizes = joined([str(design.n_people(cells, level)) for level in cells.levels])
     if design.statistic == "F":
         return f"between-group F test of {joined(cells.levels)} ({sizes} subjects)"
     return f"two-sample t test of {' minus '.join(cells.levels)} ({sizes} subjects)"
 
 
-def _subtractions(design: NamedDesign, tested: Term) -> str:
+def _is_difference(design: NamedDesign) -> bool:
+    return sorted(filter(None, design.weights[0])) == [-1, 1]
+
+
+def _of_conditions(study: Study, design: NamedDesign) -> str:
+    """What the test is made on, where a subject has several maps."""
+    settings, of_mean = study.settings, not (design.in_test or design.cells)
+    if design.within:
+        return f", with {joined([factor.name for factor in design.within])} within subjects"
+    if len(design.weights) > 1:
+        contrasts = weights_text(settings.weights)
+        among = f"the differences among {joined(list(settings.conditions))}"
+        return "" if of_mean else f" on {f'the contrasts {contrasts}' if contrasts else among}"
+    if len(settings.measures) == 1:
+        return ""
+    contrast = weights_text(settings.weights) or " minus ".join(settings.conditions)
+    if not _is_difference(design):
+        return f" {'of' if of_mean else 'on'} the contrast {contrast}"
+    return ("" if of_mean else " on paired differences") + (f" ({contrast})" if contrast else "")
+
+
+def _subtractions(design: NamedDesign) -> str:
     """Which level is taken from which, for each factor of a formula's t test."""
-    factors = [factor for factor in design.variables if factor.name in tested and factor.levels]
+    factors = [factor for factor in design.in_test if factor.levels]
     if design.statistic == "F" or not factors:
         return ""
-    return f" ({', '.join(' minus '.join(sorted(factor.levels)) for factor in factors)})"
+    return f" ({', '.join(' minus '.join(factor.levels) for factor in factors)})"
 
 
 def with_article(phrase: str) -> str:
@@ -90,7 +113,17 @@ def positive_text(study: Study) -> str:
     """What a positive effect means, where the name of the test does not say."""
     if {"positive", "negative"} <= {part.tail for part in study.settings.conjunction}:
         return "that each effect has the direction asked for"
-    return study.design.positive if study.design else ""
+    design, weights = study.design, study.settings.weights
+    if design is None or design.statistic == "F":
+        return ""
+    if not weights:
+        return design.positive
+    if not design.in_test:
+        null_value = study.settings.null_value
+        return weights_meaning(weights[0]) + (
+            f", by more than {null_value:g}" if null_value else ""
+        )
+    return f"{design.positive or meaning(list(design.in_test))}, in {weights_text(weights)}"
 
 
 def preparation_sentences(study: Study) -> list[str]:
@@ -102,7 +135,9 @@ def preparation_sentences(study: Study) -> list[str]:
         how = ", weighted by the inverse of their variances" if study.mixed else ""
         sentences.append(f"Each subject's runs (up to {most}) were first averaged{how}.")
     unit = "visit" if study.design and study.design.persons else "subject"
-    if dropped := sum(why.startswith(("no value", "no row")) for why in study.unused.values()):
+    if dropped := sum(
+        why.startswith(("no value", "no row", "no map")) for why in study.unused.values()
+    ):
         sentences.append(f"Missing values left out {count(dropped, f'further {unit}')}.")
     if resampled := len(study.resampled):
         sentences.append(f"The maps of {count(resampled, unit)} were first resampled.")
@@ -132,6 +167,11 @@ def model_sentences(study: Study) -> list[str]:
             "between-subject variance, estimated at each voxel by restricted maximum likelihood, "
             "as in FLAME1 [woolrich]."
         )
+    if named.within:
+        sentences.append(
+            "The term was tested on each subject's own contrasts of the cells, and so against an "
+            "error term of its own."
+        )
     if design.sites is not None:
         sentences.append("Each site was given a mean of its own.")
     if design.person_intercepts:
@@ -141,13 +181,16 @@ def model_sentences(study: Study) -> list[str]:
             f"The variance was the CR2 sandwich over {'families' if named.families else 'people'}, "
             "with its small-sample degrees of freedom [pustejovsky]."
         )
-    elif design.kind == "repeated":
+    elif design.contrasts is not None:
+        source = "Hotelling's T²" if design.n_tested == 1 else "Wilks's lambda, by Rao's formula,"
+        of = "contrasts of the" if named.within or study.settings.weights else "differences between"
         sentences.append(
-            "F came from Hotelling's T² on the differences between conditions, which does not "
-            "assume sphericity."
+            f"F came from {source} on the {of} conditions, which does not assume sphericity."
         )
+        if named.cells:
+            sentences.append("The covariance was pooled over groups.")
     elif not design.equal_var:
-        unit = "group" if named.kind == "groups" else "combination of the factors' levels"
+        unit = "group" if study.settings.design.groups else "combination of the factors' levels"
         sentences.append(
             f"Each {unit} had its own {'between-subject ' * study.mixed}variance [welch]."
         )

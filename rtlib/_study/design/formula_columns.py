@@ -8,52 +8,117 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from rtlib._config.formula import Formula, Term, term_text
+from rtlib._config.formula import INTERCEPT, Formula, Term, term_text
 from rtlib._errors import InputError, listing
 from rtlib._stats.result import Floats
 from rtlib._study.design.named_design import Columns, Variable
+from rtlib._words import joined
 
 Variables = Mapping[str, Variable]
 
 
-def formula_columns(formula: Formula, variables: Variables) -> tuple[Columns, Columns]:
-    """The columns of the tested term, and those of the others, without the intercept."""
+def require_codable(formula: Formula, variables: Variables) -> None:
+    """`variables` are those between subjects."""
     for name in formula.variables:
-        values = variables[name].labels or variables[name].numbers
-        if len(set(values)) < 2:
+        variable = variables.get(name)
+        if variable and len(set(variable.labels or variable.numbers)) < 2:
             raise InputError(f"The column '{name}' is the same for every subject.")
-        if len(variables[name].levels) == len(values):
+        if variable and variable.levels and len(variable.levels) == len(variable.labels):
             raise InputError(f"The column '{name}' is text, and no two subjects share a value.")
-        if variables[name].levels and any(term.count(name) > 1 for term in formula.terms):
+        if variable and variable.numbers:
+            if name in formula.self_crossed:
+                raise InputError(
+                    f"The formula or its test crosses '{name}' with itself. For a square, write "
+                    f"{name} + {name}^2, and test {name}^2."
+                )
+        elif any(term.count(name) > 1 for term in formula.terms):
             raise InputError(f"The column '{name}' is a factor, which has no square.")
-        if variables[name].numbers and name in formula.self_crossed:
+    present = [Counter(), *map(Counter, formula.terms)]
+    for term in formula.terms:
+        within = [name for name in term if name not in variables]
+        below = [Counter(within), *(Counter(term) - Counter([name]) for name in within)]
+        if lacking := [term_text(tuple(one.elements())) for one in below if one not in present]:
             raise InputError(
-                f"The formula or its test crosses '{name}' with itself. For a square, write "
-                f"{name} + {name}^2, and test {name}^2."
+                f"The formula has the term {term_text(term)} without "
+                f"{listing(dict.fromkeys(lacking))}. Write {' * '.join(term)}."
             )
-    by_term = {term: _term_columns(term, formula, variables) for term in formula.terms}
-    names = [name for columns in by_term.values() for name in columns]
-    if len(set(names)) < len(names):
-        raise InputError("Two columns of the design get the same name. Rename one in the table.")
-    tested = by_term.pop(formula.tested)
-    return tested, {name: column for rest in by_term.values() for name, column in rest.items()}
 
 
 def centred(variable: Variable) -> Floats:
     return np.array(variable.numbers) - np.mean(variable.numbers)
 
 
-def _coded(variable: Variable, power: int, separately: bool) -> dict[str, Floats]:
-    """Centred numbers, sum-to-zero codes or, `separately`, an indicator for each level."""
-    name = variable.name
-    if not variable.levels:
-        return {term_text((name,) * power): centred(variable) ** power}
-    has = {level: np.array(variable.indicator(level)) for level in sorted(variable.levels)}
+class _Column(NamedTuple):
+    """The product of `numbers`, and of a code for the levels of each of some `factors`."""
+
+    name: str
+    term: Term
+    numbers: Term
+    factors: Mapping[str, Floats]
+
+
+class Coding:
+    """The columns of a model between subjects: the intercept, each term's, then any `adjusted`.
+
+    Those last are taken as they stand, and centred.
+    """
+
+    def __init__(
+        self, terms: Sequence[Term], variables: Variables, adjusted: Columns, n_rows: int
+    ) -> None:
+        self.variables = {name: variables[name] for term in terms for name in term}
+        self._columns = [_Column(INTERCEPT, (), (), {})]
+        for term in terms:
+            self._columns += _term_columns(term, terms, variables, n_rows)
+        names = [column.name for column in self._columns[1:]]
+        if len(set(names)) < len(names):
+            raise InputError(
+                "Two columns of the design get the same name. Rename one in the table."
+            )
+        self.names = [INTERCEPT, *names, *adjusted]
+        self.values: Floats = np.column_stack(
+            [self._values(column, n_rows) for column in self._columns]
+            + [np.array(values) - np.mean(values) for values in adjusted.values()]
+        )
+
+    def _values(self, column: _Column, n_rows: int) -> Floats:
+        values = np.ones(n_rows)
+        for name in column.numbers:
+            values *= centred(self.variables[name])
+        for name, code in column.factors.items():
+            factor = self.variables[name]
+            values *= code[[factor.levels.index(label) for label in factor.labels]]
+        return values
+
+    def columns_of(self, term: Term) -> Floats:
+        """Weights that pick each of a term's columns."""
+        own = [sorted(column.term) == sorted(term) for column in self._columns]
+        return np.eye(len(self.names))[np.flatnonzero(own)]
+
+    def estimate(self, at: Mapping[str, Floats], slope_on: Term = ()) -> Floats:
+        """Weights over the columns that give a mean, or the slope on a product of numbers.
+
+        `at` has weights over the levels of some factors. The others are averaged over equally,
+        and the other numbers are at their mean.
+        """
+        weights = np.zeros(len(self.names))
+        for place, column in enumerate(self._columns):
+            if sorted(column.numbers) == sorted(slope_on):
+                averaged = [code.mean() for name, code in column.factors.items() if name not in at]
+                held = [np.sum(at[name] * column.factors.get(name, 1)) for name in at]
+                weights[place] = math.prod([*averaged, *held])
+        return weights
+
+
+def _codes(factor: Variable, separately: bool) -> dict[str, Floats]:
+    """Codes that sum to zero or, `separately`, an indicator for each level."""
+    name, has = factor.name, dict(zip(factor.levels, np.eye(len(factor.levels)), strict=True))
     if separately:
-        return {f"{name}[{level}]": column for level, column in has.items()}
+        return {f"{name}[{level}]": code for level, code in has.items()}
     *others, last = has
     if len(others) == 1:
         # Halves make the coefficient the difference between the two levels.
@@ -61,12 +126,12 @@ def _coded(variable: Variable, power: int, separately: bool) -> dict[str, Floats
     return {f"{name}[{level}]": has[level] - has[last] for level in others}
 
 
-def _nesting_factor(term: Term, formula: Formula, variables: Variables) -> str | None:
+def _nesting_factor(term: Term, terms: Sequence[Term], variables: Variables) -> str | None:
     """The factor within whose levels the rest is fitted, as `group` is in `group + group:age`.
 
     Any other gap below an interaction would make the model depend on the coding.
     """
-    present = [Counter(), *map(Counter, formula.terms)]
+    present = [Counter(), *map(Counter, terms)]
     below = {name: Counter(term) - Counter([name]) for name in term}
     lacking = [name for name in below if below[name] not in present]
     if len(lacking) > 1 or (lacking and not variables[lacking[0]].levels):
@@ -76,39 +141,44 @@ def _nesting_factor(term: Term, formula: Formula, variables: Variables) -> str |
     return lacking[0] if lacking else None
 
 
-def _term_columns(term: Term, formula: Formula, variables: Variables) -> Columns:
-    nesting = _nesting_factor(term, formula, variables)
-    parts = [
-        _coded(variables[name], power, name == nesting) for name, power in Counter(term).items()
-    ]
-    first, width = variables[term[0]], math.prod(map(len, parts))
-    if width >= (n_subjects := len(first.labels or first.numbers)):
+def _term_columns(
+    term: Term, terms: Sequence[Term], variables: Variables, n_rows: int
+) -> list[_Column]:
+    nesting, powers = _nesting_factor(term, terms, variables), Counter(term)
+    codes = {
+        name: _codes(variables[name], name == nesting) for name in powers if variables[name].levels
+    }
+    if (width := math.prod(map(len, codes.values()))) >= n_rows:
         raise InputError(
             f"Too few subjects: the term {term_text(term)} alone has {width} columns, "
-            f"for {n_subjects} subjects."
+            f"for {n_rows} subjects."
         )
-    products = {
-        ":".join(names): np.prod([part[n] for part, n in zip(parts, names, strict=True)], axis=0)
-        for names in product(*parts)
-    }
-    return {name: tuple(column.tolist()) for name, column in products.items()}
+    numbers, columns = tuple(name for name in term if name not in codes), []
+    for chosen in product(*codes.values()):
+        titles = dict(zip(codes, chosen, strict=True))
+        name = ":".join(titles.get(one) or term_text((one,) * powers[one]) for one in powers)
+        factors = {one: codes[one][title] for one, title in titles.items()}
+        columns.append(_Column(name, term, numbers, factors))
+    return columns
 
 
-def describe_formula(formula: Formula, variables: Variables) -> str:
+def describe_formula(formula: Formula, variables: Variables, weighted_sum: str) -> str:
     """A phrase for a methods paragraph: the coding, and what is tested."""
     tested = formula.tested
+    what = f"{weighted_sum}, in" if weighted_sum else f"the term {term_text(tested)} of"
 
     def phrases(names: Sequence[str], for_text: str, for_numbers: str) -> list[str]:
         factors = [name for name in names if variables[name].levels]
         numbers = [name for name in names if name not in factors]
         pairs = (for_text, factors), (for_numbers, numbers)
-        return [template.format(_joined(listed)) for template, listed in pairs if listed]
+        return [template.format(joined(listed)) for template, listed in pairs if listed]
 
     coding = phrases(formula.variables, "with sum-to-zero coding of {}", "with {} mean-centred")
     model = formula.text.strip().removeprefix("~").strip()
-    text = f"the term {term_text(tested)} of the linear model {model}, {' and '.join(coding)}"
-    above = [Counter(term) for term in formula.terms if Counter(term) > Counter(tested)]
-    crossed = list(dict.fromkeys(name for term in above for name in term - Counter(tested)))
+    text = f"{what} the linear model {model}, {' and '.join(coding)}"
+    asked = [Counter(one.term) for one in formula.quantities.values()] or [Counter(tested)]
+    above = [Counter(term) - one for one in asked for term in formula.terms if Counter(term) > one]
+    crossed = list(dict.fromkeys(name for term in above for name in term))
     where = phrases(crossed, "averaged equally over the levels of {}", "taken at the mean of {}")
     if where:
         text += f", so that the effect is {' and '.join(where)}"
@@ -123,17 +193,13 @@ def meaning(variables: list[Variable]) -> str:
 
     def side(variable: Variable) -> str:
         if variable.levels:
-            return f"for {variable.name} {min(variable.levels)} than for {max(variable.levels)}"
+            return f"for {variable.name} {variable.levels[0]} than for {variable.levels[1]}"
         return f"at higher {variable.name}"
 
     if not rest:
         return f"higher values {side(first)}"
     effect = f"the slope on {first.name}"
     if first.levels:
-        effect = f"the {first.name} difference {min(first.levels)} minus {max(first.levels)}"
+        effect = f"the {first.name} difference {' minus '.join(first.levels)}"
     more = "".join(f", and that this change is more positive {side(one)}" for one in rest[1:])
     return f"that {effect} is more positive {side(rest[0])}{more}"
-
-
-def _joined(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

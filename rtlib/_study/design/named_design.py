@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rtlib._stats.design import Design
+from rtlib._config.formula import Term
+from rtlib._stats.design import Design, mean_at_zero, with_contrasts
 
 Columns = Mapping[str, tuple[float, ...]]
 Labels = tuple[str, ...]
@@ -32,7 +33,13 @@ class Variable:
 class NamedDesign:
     """A design with names for its columns.
 
-    kind : "mean", "slope", "groups", "formula" or "repeated"
+    kind : "mean", "slope", "groups" or "formula", for the model between subjects
+    weights : sets × a subject's conditions. One set makes one map, and several are tested together
+    within : the factors whose cells the conditions are, with only their levels
+    terms : what a formula has between subjects
+    in_test : the variables that the test names, in order, those `within` too
+    centred : false where a mean is taken with the covariates as they stand
+    d_unit : the effect of one difference between groups, or of one slope. None if it has no d
     variables : the table's columns that it is made from
     cells : each subject's group or, in a formula, its levels of all the factors
     compared : the same, for only the factors that are tested
@@ -61,7 +68,12 @@ class NamedDesign:
     sessions: Variable | None = None
     time: Variable | None = None
     between: Variable | None = None
-    n_conditions: int = 1
+    weights: tuple[tuple[float, ...], ...] = ((1.0,),)
+    within: tuple[Variable, ...] = ()
+    terms: tuple[Term, ...] = ()
+    in_test: tuple[Variable, ...] = ()
+    centred: bool = True
+    d_unit: float | None = 1
     description: str = ""
     positive: str = ""
 
@@ -71,7 +83,7 @@ class NamedDesign:
 
     @property
     def statistic(self) -> str:
-        return "F" if self.kind == "repeated" or len(self.tested) > 1 else "t"
+        return "F" if len(self.weights) > 1 or len(self.tested) > 1 else "t"
 
     def n_people(self, factor: Variable, level: str) -> int:
         """How many have this level, at one visit or more."""
@@ -80,6 +92,10 @@ class NamedDesign:
         return len({person for person, label in pairs if label == level})
 
     def build(self) -> Design:
+        design = self._between_subjects()
+        return with_contrasts(design, np.transpose(self.weights)) if self.weights[1:] else design
+
+    def _between_subjects(self) -> Design:
         tested, equal_var = _matrix(self.tested), self.equal_var
         covariates = _matrix(self.covariates) if self.covariates else None
         related: dict[str, Any] = {
@@ -88,17 +104,17 @@ class NamedDesign:
             "blocks": self.blocks,
             "persons": self.persons,
         }
-        if self.kind == "repeated":
-            return Design.repeated(len(tested), self.n_conditions, covariates, **related)
+        labels = self.cells.labels if self.cells else ()
+        groups = None if equal_var else labels
+        if not self.centred:
+            return mean_at_zero(tested[:, 0], covariates, groups, **related)
         if self.kind == "mean":
             return Design.one_sample(len(tested), covariates, **related)
         if self.kind == "slope":
             return Design.slope(tested[:, 0], covariates, **related)
-        labels = self.cells.labels if self.cells else ()
         if self.kind == "formula":
-            groups = None if equal_var else labels
             return Design.linear(tested, covariates, variance_groups=groups, **related)
-        if self.statistic == "F":
+        if len(self.tested) > 1:
             return Design.groups(labels, covariates, equal_var=equal_var, **related)
         return Design.two_sample(tested[:, 0], covariates, equal_var=equal_var, **related)
 

@@ -88,12 +88,7 @@ def join(settings: StudySettings, visits: Mapping[str, Visit]) -> Join:
         if found:
             rows[subject], *repeats = _filtered(table, found, settings.filter)
             paired.add(rows[subject].number)
-            for row in repeats[:1]:
-                problems.add(
-                    f"{table.where(row, table.key)} is a duplicate of row {rows[subject].number}. "
-                    "Keep one row for each subject or `session`, or choose among them with "
-                    "`filter`."
-                )
+            problems.add(_conflict(table, rows[subject], repeats, settings))
     problems.raise_any()
     without_maps = sorted(set(by_person) - set(known.values()))
     if repeated and column is not None:
@@ -108,6 +103,24 @@ def join(settings: StudySettings, visits: Mapping[str, Visit]) -> Join:
     return (
         _with_sessions(joined, visits) if named and table.find(SESSION_COLUMN) is None else joined
     )
+
+
+def _conflict(table: Table, first: Row, repeats: list[Row], settings: StudySettings) -> str:
+    """A subject may have a row for each visit or cell, if they agree on what the design reads."""
+    columns = [column for column in map(table.find, settings.design.columns) if column is not None]
+    for row in repeats:
+        differing = [
+            f"'{table.header[column]}'"
+            for column in columns
+            if identity(row[column]) != identity(first[column])
+        ]
+        if differing or row.cells() == first.cells():
+            how = f", with another {' and '.join(differing)}" if differing else ""
+            return (
+                f"{table.where(row, table.key)} is a duplicate of row {first.number}{how}. Keep "
+                "one row for each subject or `session`, or choose among them with `filter`."
+            )
+    return ""
 
 
 def _table(settings: StudySettings, persons: list[str]) -> Table:

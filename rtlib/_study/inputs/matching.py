@@ -18,6 +18,7 @@ from rtlib._io.formats import image_files, split_selector, user_path, with_selec
 from rtlib._io.images import open_image
 from rtlib._io.tables import is_missing, read_table
 from rtlib._study.inputs.bids import OF_A_RUN, match_entities
+from rtlib._study.inputs.cells import factor_column
 from rtlib._study.inputs.ids import (
     ID_COLUMNS,
     KINDS,
@@ -27,10 +28,11 @@ from rtlib._study.inputs.ids import (
     person_of,
     rows_by_id,
 )
+from rtlib._study.inputs.join import identity
 from rtlib._study.inputs.patterns import match_pattern, single_match
 
 MOTOR_MAP = "nilearn:motor"
-_PATH_COLUMNS = ("path", "map", "file", "filename")
+_PATH_COLUMNS = ("path", "map", "file", "filename", "InputFile")
 
 
 def match_source(
@@ -100,18 +102,22 @@ def _from_table(source: TableSource, settings: StudySettings) -> list[Match]:
     wanted = {"session", "run", *KINDS, *(fact_name(rule.column) for rule in settings.filter)}
     facts = {fact_name(name): place for place, name in enumerate(table.header) if place != column}
     facts = {name: place for name, place in facts.items() if name in wanted}
-    return [
-        Match(
-            subject,
-            "" if is_missing(row[column]) else _locate(row[column], os.path.dirname(path)),
-            {name: row[place] for name, place in facts.items() if not is_missing(row[place])},
-            table=os.path.realpath(path),
-            row=row.number,
-            absence=f"{table.where(row, column)} is empty",
-        )
-        for subject, rows in rows_by_id(table).items()
-        for row in rows
-    ]
+    cell = [(factor_column(table, name), identity(level)) for name, level in source.cell]
+    matches = []
+    for subject, rows in rows_by_id(table).items():
+        of_cell = [row for row in rows if all(identity(row[at]) == level for at, level in cell)]
+        matches += [
+            Match(
+                subject,
+                "" if is_missing(row[column]) else _locate(row[column], os.path.dirname(path)),
+                {name: row[place] for name, place in facts.items() if not is_missing(row[place])},
+                table=os.path.realpath(path),
+                row=row.number,
+                absence=f"{table.where(row, column)} is empty",
+            )
+            for row in of_cell
+        ] or [Match(subject, "", absence=f"{path} has no such row")]
+    return matches
 
 
 def _locate(cell: str, folder: str) -> str:

@@ -18,6 +18,7 @@ from rtlib._config.settings import (
 from rtlib._errors import CheckLog, InputError, listing
 from rtlib._io.formats import InMemory, split_selector, user_path, with_selector
 from rtlib._io.storage import MAX_SUBJECTS
+from rtlib._study.inputs.cells import require_no_unnamed_factors, with_cells
 from rtlib._study.inputs.contrast_names import is_numbered, named
 from rtlib._study.inputs.ids import (
     KINDS,
@@ -111,9 +112,11 @@ class _Found:
             place = next((match.absence for match in self.of(subject)), "") or str(source)
             if isinstance(source, str):
                 place = source.replace(SUBJECT, subject).replace(SESSION, session or SESSION)
+            remedy = "Restore it, or list the subject under `exclude`"
+            if role in self._settings.measures and len(self._settings.measures) > 1:
+                remedy += ", or set `drop_missing: true`"
             raise InputError(
-                f"Subject {visit_id(subject, session)}'s {role} is missing: {place}. "
-                "Restore it, or list the subject under `exclude`."
+                f"Subject {visit_id(subject, session)}'s {role} is missing: {place}. {remedy}."
             )
         runs = named(runs, self._contrast, subject) if self._contrast else runs
         runs = sorted({run.path: run for run in runs}.values(), key=lambda r: natural_key(r.path))
@@ -140,10 +143,15 @@ def discover(settings: StudySettings, made_folder: str | None = None) -> dict[st
 
     `made_folder` is where simulated or downloaded input is.
     """
+    settings = with_cells(settings)
     if not (given := _sources(settings)):
         return _made(settings, made_folder or "")
+    require_no_unnamed_factors(settings)
     by_visit = design_uses_sessions(settings)
-    first, *others = sources = [_Found(*pair, settings, by_visit) for pair in given.items()]
+    sources = [_Found(*pair, settings, by_visit) for pair in given.items()]
+    if by_visit and not _share_a_session([one for one in sources if one.role in settings.measures]):
+        by_visit, sources = False, [_Found(*pair, settings) for pair in given.items()]
+    first, *others = sources
     ids = set(first.by_id)
     for found in others:
         _require_same_subjects(first, found, settings)
@@ -161,6 +169,15 @@ def discover(settings: StudySettings, made_folder: str | None = None) -> dict[st
         for session in (_sessions(person, sources, settings) if by_visit else [""])
     ]
     return {subject.id: subject for subject in subjects}
+
+
+def _share_a_session(conditions: Sequence[_Found]) -> bool:
+    """They do not where the sessions are what is compared, as in post minus pre."""
+    sessions = [
+        {session_key(match.session) for runs in one.by_id.values() for match in runs if match.path}
+        for one in conditions
+    ]
+    return len(sessions) == 1 or bool(set.intersection(*sessions))
 
 
 def _sessions(person: str, sources: Sequence[_Found], settings: StudySettings) -> list[str]:
@@ -187,10 +204,19 @@ def _subject(
                 Input(subject, m.session, m.run, condition, m.path, variance, _paths(run_masks))
                 for m, variance, run_masks in zip(effects, variances, each, strict=True)
             ]
-    left_out = max(found.accepted(subject, session)[1] for found in sources) * settings.drop_missing
+    left_out = _lacks(subject, session, sources, settings) if settings.drop_missing else ""
     if settings.minus and not sources[0].of(subject):
         left_out = UNPAIRED
     return Subject(subject, tuple(inputs), tuple(log.problems.messages), left_out, session)
+
+
+def _lacks(subject: str, session: str, sources: Sequence[_Found], settings: StudySettings) -> str:
+    """What `drop_missing` leaves this subject out for, if anything."""
+    accepted = {found.role: found.accepted(subject, session) for found in sources}
+    if unmet := max(reason for _, reason in accepted.values()):
+        return unmet
+    absent = [name for role, name in settings.measures.items() if not accepted[role][0]]
+    return f"no map for {'; '.join(absent)}" if absent and len(settings.measures) > 1 else ""
 
 
 def _paths(matches: Iterable[Match]) -> tuple[str, ...]:
