@@ -11,7 +11,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -49,6 +49,16 @@ _ROWS_SAMPLED = 50
 # Each contrast reads its table more than once.
 _REMEMBERED_BYTES = 500_000
 _SEPARATORS = re.compile(r"[\s_-]+")
+# AFNI's data tables are part of a shell command, so their lines end in a backslash.
+_CONTINUED = re.compile(r"[ \t]\\\s*$")
+# As Windows-1252, other scripts give words that no Western language has: three accented letters
+# in a row, two with no plain one, or the pairs of bytes that start Shift-JIS's characters.
+_OTHER_SCRIPT = re.compile(
+    rb"[\xc0-\xff]{3}"
+    rb"|(?<![A-Za-z\x80-\xff])"
+    rb"(?:(?:[\xb0-\xff][\xa1-\xff])+|(?:[\x81-\x9f][\x40-\x7e\x80-\xfc])+)"
+    rb"(?![A-Za-z\x80-\xff])"
+)
 _JOINT = "\0"
 _VISIBLE = re.compile(r"[^\s\0\ufeff\u200b]")
 # What East Asian keyboards type for ASCII.
@@ -72,7 +82,8 @@ def _lines(path: str, lines: Iterable[str]) -> Iterator[str]:
                 "limit. Keep only the columns that you need."
             )
         # Exports pad with NUL and end with Ctrl-Z. A table pasted from a chat has a fence.
-        yield "\n" if line.startswith("```") else line.replace("\0", "").rstrip("\x1a")
+        line = "\n" if line.startswith("```") else line.replace("\0", "").rstrip("\x1a")
+        yield _CONTINUED.sub("\n", line) if "\\" in line[-20:] else line
 
 
 def _encoding(path: str) -> str:
@@ -90,8 +101,16 @@ def _encoding(path: str) -> str:
             with suppress(UnicodeError):
                 for _ in codecs.iterdecode(iter(lambda: stream.read(1 << 20), b""), encoding):
                     pass
-                return encoding
+                stream.seek(0)
+                if encoding != "cp1252" or not _in_another_script(stream.read(1 << 20)):
+                    return encoding
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
+def _in_another_script(content: bytes) -> bool:
+    # One Cyrillic letter for each sex, say, is too short to tell by itself.
+    lone_letters = set(re.findall(rb"(?m)(?:^|[\t,;])([\xc0-\xff])(?=[\t,;\r]|$)", content))
+    return len(lone_letters) > 1 or _OTHER_SCRIPT.search(content) is not None
 
 
 def sheets(path: str) -> Iterator[Reading]:
@@ -209,10 +228,15 @@ class Table:
         return self._distinct[column]
 
     def with_rows(self, rows: list[Row]) -> "Table":
-        return Table(self.path, self.header, rows, self.key, self.delimiter)
+        return replace(self, rows=rows, _marks={}, _distinct={})
+
+    def source(self, row: Row, column: int) -> tuple[str, int]:
+        """The file and the row in which a person finds this cell."""
+        return self.path, row.number
 
     def where(self, row: Row, column: int) -> str:
-        return f"{self.path}, row {row.number} ({row[self.key]}), column '{self.header[column]}'"
+        path, number = self.source(row, column)
+        return f"{path}, row {number} ({row[self.key]}), column '{self.header[column]}'"
 
     def text(self, row: Row, column: int) -> str:
         if is_missing(row[column]):

@@ -2,14 +2,16 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from rtlib._config.settings import SESSION_COLUMN, Condition, Level, Range, StudySettings
-from rtlib._errors import Problems
+from rtlib._errors import InputError, Problems
 from rtlib._io.formats import user_path
 from rtlib._io.storage import MAX_SUBJECTS
 from rtlib._io.tables import Row, Table, level_key, parse_number, read_table
 from rtlib._study.inputs import ids
+from rtlib._study.inputs.session_files import session_files, with_session_files
 
 _BOOLEANS = {True: {"true", "yes", "y", "on", "1"}, False: {"false", "no", "n", "off", "0"}}
 # The words that YAML takes for true and false.
@@ -109,16 +111,13 @@ def _conflict(table: Table, first: Row, repeats: list[Row], settings: StudySetti
     """A subject may have a row for each visit or cell, if they agree on what the design reads."""
     columns = [column for column in map(table.find, settings.design.columns) if column is not None]
     for row in repeats:
-        differing = [
-            f"'{table.header[column]}'"
-            for column in columns
-            if identity(row[column]) != identity(first[column])
-        ]
+        differing = [at for at in columns if identity(row[at]) != identity(first[at])]
         if differing or row.cells() == first.cells():
-            how = f", with another {' and '.join(differing)}" if differing else ""
+            how = f", with another '{table.header[differing[0]]}'" if differing else ""
             return (
-                f"{table.where(row, table.key)} is a duplicate of row {first.number}{how}. Keep "
-                "one row for each subject or `session`, or choose among them with `filter`."
+                f"{table.where(row, table.key)} is a duplicate of row "
+                f"{table.source(first, table.key)[1]}{how}. Keep one row for each subject or "
+                "`session`, or choose among them with `filter`."
             )
     return ""
 
@@ -134,7 +133,18 @@ def _table(settings: StudySettings, persons: list[str]) -> Table:
     return table
 
 
+def joined_files(settings: StudySettings) -> list[str]:
+    """The files that are read besides the participants table. None if that cannot be read."""
+    with suppress(InputError):
+        return session_files(_participants(settings), settings) if settings.participants else []
+    return []
+
+
 def _read(settings: StudySettings) -> Table:
+    return with_session_files(_participants(settings), settings)
+
+
+def _participants(settings: StudySettings) -> Table:
     source = settings.participants
     assert source is not None
     keys = [source.id_column] if source.id_column else ids.ID_COLUMNS

@@ -115,5 +115,8 @@ class Participants:
 
     def where(self, name: str, subjects: Sequence[str], places: Sequence[int]) -> str:
         table, rows = self.table, [self.row(subjects[place]) for place in places]
-        named = listing(f"row {row.number} ({row[table.key]})" for row in rows)
-        return f"{table.path}, {named}, column '{table.header[table.column(name)]}'"
+        column = table.column(name)
+        paths, numbers = zip(*(table.source(row, column) for row in rows), strict=True)
+        pairs = zip(numbers, rows, strict=True)
+        named = listing(f"row {number} ({row[table.key]})" for number, row in pairs)
+        return f"{listing(dict.fromkeys(paths), 2)}, {named}, column '{table.header[column]}'"

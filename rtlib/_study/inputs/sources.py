@@ -30,7 +30,7 @@ from rtlib._study.inputs.ids import (
     session_key,
     visit_id,
 )
-from rtlib._study.inputs.join import design_uses_sessions, meets, table_has_sessions
+from rtlib._study.inputs.join import design_uses_sessions, joined_files, meets, table_has_sessions
 from rtlib._study.inputs.matching import match_source
 from rtlib._study.study import Input, Subject
 
@@ -299,7 +299,8 @@ def table_files(settings: StudySettings) -> list[str]:
     sources = _sources(settings).values()
     tables = [source.table for source in sources if isinstance(source, TableSource)]
     tables += [settings.participants.table] if settings.participants else []
-    return [user_path(path) for path in dict.fromkeys(tables) if not isinstance(path, InMemory)]
+    files = [user_path(path) for path in dict.fromkeys(tables) if not isinstance(path, InMemory)]
+    return files + joined_files(settings)
 
 
 def subject_files(pattern: str, subjects: list[str]) -> list[str]:
