@@ -14,6 +14,7 @@ from rtlib._io.tables import column_key, fold
 from rtlib._stats.design import all_differences, require_full_rank
 from rtlib._stats.result import Floats
 from rtlib._study.design.columns import (
+    refuse_files,
     review_dropout,
     review_levels,
     review_numbers,
@@ -289,6 +290,7 @@ def _variables(
     for name in settings.columns:
         where = partial(participants.where, name, subjects)
         with problems.catch():
+            refuse_files(name, participants.texts(name, subjects))
             if name not in settings.modelled:
                 variables[name] = _factor(name, participants.texts(name, subjects))
             elif settings.groups and name == settings.groups.column:

@@ -8,7 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
-from rtlib._errors import CheckLog, listing
+from rtlib._errors import CheckLog, InputError, listing
 from rtlib._io.tables import fold
 
 # Names the rows, by their places among the values, and the column.
@@ -20,6 +20,10 @@ _SITE_NAME = re.compile(
     r"site|scanner|cent(er|re)s?($|[\W_]|id)|batch|cohort|hospital|clinic($|[\W_])|vendor|"
     r"group|diagnos|(^|[\W_])(dx|arm)($|[\W_])|location|"
     r"institut|dataset|(^|[\W_])lab($|[\W_])",
+    re.IGNORECASE,
+)
+_IMAGE_NAME = re.compile(
+    r"(\.(nii(\.gz)?|img|hdr|gii|mg[hz]|head|brik(\.gz)?)|\+(tlrc|orig)\.?)(\[.*\])?$",
     re.IGNORECASE,
 )
 # In standard deviations of the other values.
@@ -67,6 +71,15 @@ def review_numbers(values: Sequence[float], where: Where, log: CheckLog) -> None
             f"{where([farthest])}: {numbers[farthest]:g} dominates the slope on this column, "
             f"since the others run from {rest.min():g} to {rest.max():g}. Check it, or `exclude` "
             "that subject."
+        )
+
+
+def refuse_files(name: str, values: Sequence[str]) -> None:
+    if all(_IMAGE_NAME.search(value) for value in values):
+        raise InputError(
+            f"The column '{name}' holds the names of image files, such as {values[0]}. A covariate "
+            "is one value for each subject, and cannot vary by voxel. Put a summary of each image "
+            "in the table, such as its mean over a region."
         )
 
 
