@@ -1,8 +1,13 @@
 """Errors that mean "fix your input", as opposed to bugs, and the warnings gathered with them."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+# A word with a digit or a slash, or whatever names a subject.
+_PARTICULAR = re.compile(r"(?<!\S)\S*[\d/]\S*|(?<=[Ss]ubject )\S+|(?<=\d )\(\S+")
+_FEWEST_SUMMED_UP = 3
 
 
 class InputError(ValueError):
@@ -28,7 +33,34 @@ class Problems:
 
     def raise_any(self) -> None:
         if self.messages:
-            raise InputError("\n".join(self.messages))
+            raise InputError("\n".join(_one_for_each_cause(self.messages)))
+
+
+def _one_for_each_cause(messages: list[str]) -> Iterator[str]:
+    """Messages that differ only in IDs, numbers and paths have one cause."""
+    alike: dict[str, list[str]] = {}
+    for message in messages:
+        alike.setdefault(_PARTICULAR.sub("", message), []).append(message)
+    for first, *others in alike.values():
+        if len(others) < _FEWEST_SUMMED_UP:
+            yield from (first, *others)
+        else:
+            cases = listing((_first_difference(first, other) for other in others), 4)
+            yield f"{first} So too for {len(others):,} more: {cases}."
+
+
+def _first_difference(first: str, other: str) -> str:
+    """The first run of words in which `other` differs, and the word before it if they are short."""
+    words, same = (
+        other.split(),
+        [a == b for a, b in zip(first.split(), other.split(), strict=False)],
+    )
+    start = same.index(False) if False in same else 0
+    stop = [*same, True].index(True, start + 1)
+    text = " ".join(words[start:stop])
+    if start and "/" not in text and words[start - 1].isalpha():
+        text = f"{words[start - 1].lower()} {text}"
+    return text.rstrip(",.:").removesuffix("'s")
 
 
 def listing(items: Iterable[object], limit: int = 8) -> str:
