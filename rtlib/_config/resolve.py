@@ -136,8 +136,22 @@ def _contrast(written: _Entry, entry: _Entry, example_seed: int) -> Contrast:
         default_methods=entry["methods"] == _defaults.ANALYSIS["methods"],
     )
     if contrast.study.finished or "conjunction" in written:
+        if "methods" not in written:
+            contrast = _with_usable_method(contrast, entry, "conjunction" in written)
         return without_subjects(contrast, set(written), "conjunction" in written)
     return contrast
+
+
+def _with_usable_method(contrast: Contrast, entry: _Entry, conjunction: bool) -> Contrast:
+    """The run's methods may all be meant for its other entries. Then FDR stands in."""
+    if any(
+        not (method.needs_subjects or (conjunction and method.fits_the_noise))
+        for method in contrast.methods
+    ):
+        return contrast
+    note = "None of the run's `methods` can threshold this entry, so fdr does."
+    methods = (*contrast.methods, configured_method("fdr", **entry))
+    return replace(contrast, methods=methods, notes=(*contrast.notes, note))
 
 
 def _every_term(design: _Entry) -> list[Term]:
