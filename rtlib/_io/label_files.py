@@ -132,7 +132,7 @@ def _from_xml(path: str) -> LabelFile:
             name = label.text or ""
             if counts_volumes and (volume := _whole(index.strip())) is not None:
                 index = str(volume + 1)
-        entries.append((f"label {place}", index.strip(), " ".join(name.split())))
+        entries.append((f"label {place}", index.strip(), name))
     if not entries:
         raise InputError(f"{path} has no <label>. Give an atlas's XML, as FSL and SPM have it.")
     names, faults = _by_number(path, entries)
@@ -306,7 +306,8 @@ def _shortened(entries: list[_Entry], pattern: re.Pattern[str]) -> list[_Entry]:
 def _by_number(path: str, entries: list[_Entry]) -> tuple[dict[int, str], dict[int, str]]:
     names: dict[int, str] = {}
     faults = {}
-    for where, written, name in entries:
+    for where, written, spaced in entries:
+        name = " ".join(spaced.split())
         if (number := _whole(written)) is None:
             raise InputError(f"{path}, {where}: '{written}' is not a region's number. Correct it.")
         if name.lower() in ("", "n/a"):

@@ -19,7 +19,6 @@ from rtlib._study.space.labels import Labels
 from rtlib._study.space.user_atlas import AtlasFiles, whole_numbers
 
 GLASSER, DESIKAN = "HCP-MMP1.0", "Desikan-Killiany"
-_NO_REGION = ("", "???", "unknown", "medial_wall")
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +116,7 @@ def read_regions(files: AtlasFiles) -> tuple[list[str], list[str]]:
 def _names_within(codes: list[int], names: Mapping[int, str]) -> list[str]:
     """Two regions of one name in one structure are told apart by their numbers."""
     used = {code: names.get(code, "") for code in set(codes)}
-    used = {code: name for code, name in used.items() if name.lower() not in _NO_REGION}
+    used = {code: name for code, name in used.items() if not label_checks.is_background(name)}
     uses = Counter(used.values())
     used = {code: name if uses[name] == 1 else f"{name} ({code})" for code, name in used.items()}
     return [used.get(code, "") for code in codes]
