@@ -25,7 +25,7 @@ from benchmarks.trials import (
 )
 from rtlib import ClusterThreshold, Design, Threshold, _defaults
 from rtlib._methods import METHODS
-from rtlib._methods.method import Evidence
+from rtlib._methods.method import MethodInput
 from rtlib._stats.discoveries import ari_bound
 from rtlib._stats.effect_sizes import effect_sizes
 from rtlib._stats.result import Bools, Floats, Ints
@@ -84,7 +84,7 @@ def _null_cohort(
     return data, Design.slope(rng.normal(size=n))
 
 
-def _score(result: Threshold, evidence: Evidence, truth: Bools) -> Score:
+def _score(result: Threshold, evidence: MethodInput, truth: Bools) -> Score:
     clusters = signed_clusters(result.selected, evidence)
     false = sum(sign < 0 or not truth[members].any() for members, sign in clusters)
     wrong = result.selected & ~(truth & (evidence.z > 0))
@@ -92,7 +92,7 @@ def _score(result: Threshold, evidence: Evidence, truth: Bools) -> Score:
     return Score(dice(result.selected, truth), len(clusters), false, voxels, int(wrong.sum()))
 
 
-def _sizes(evidence: Evidence, slope: Floats, column: Floats) -> Floats:
+def _sizes(evidence: MethodInput, slope: Floats, column: Floats) -> Floats:
     """`slope` is the true effect of one unit of `column`, in standard deviations of the noise."""
     assert evidence.model is not None
     fit, peaks = evidence.model.fit, top_peaks(evidence)

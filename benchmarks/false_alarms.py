@@ -14,10 +14,10 @@ import numpy as np
 from benchmarks.common import fresh_processes, print_table
 from benchmarks.null_cohorts import CASES, GRID, STRAINED
 from rtlib import ClusterThreshold, _defaults
-from rtlib._analysis.assumptions import skewness, strains
+from rtlib._analysis.assumptions import skewness, violations
 from rtlib._config.resolve import configured_method
 from rtlib._methods import METHODS
-from rtlib._methods.method import Evidence
+from rtlib._methods.method import MethodInput
 from rtlib._stats.discoveries import ari_bound
 from rtlib._stats.model import GroupModel
 from rtlib._stats.neighbours import Neighbours
@@ -36,7 +36,7 @@ def claims(
 ) -> dict[str, bool]:
     """Whether each method, as the workflow runs it, finds anything. So for `ALSO`."""
     tail, everything = model.tested_tail("both"), np.arange(_MASK.size)
-    evidence = Evidence(model.fit.z, _neighbours, model, regions=_CUBES)
+    evidence = MethodInput(model.fit.z, _neighbours, model, regions=_CUBES)
     trusted, found = evidence, {}
     if any(METHODS[name].trusts_z for name in methods):
         if model.needs_calibration:
@@ -74,7 +74,7 @@ def row(name: str, options: argparse.Namespace) -> list[str]:
         count = options.permutations * len(models)
         each = [claims(model, options.methods, count, seed, len(models)) for model in models]
         alarms.append({claim: any(found[claim] for found in each) for claim in each[0]})
-        voided.append(any(strains(model, None, skewness(model)) for model in models))
+        voided.append(any(violations(model, None, skewness(model)) for model in models))
     shares = [
         f"{100 * np.mean([found[claim] for found in alarms]):.1f}" if claim in alarms[0] else ""
         for claim in [*options.methods, *ALSO]

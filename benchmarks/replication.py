@@ -23,7 +23,7 @@ from benchmarks.trials import (
     trial_parser,
 )
 from rtlib import Design, InputError, _defaults, group_fit
-from rtlib._methods.method import Evidence
+from rtlib._methods.method import MethodInput
 from rtlib._stats.effect_sizes import Posterior
 from rtlib._stats.regions import REGION_P
 from rtlib._stats.result import Bools, Floats
@@ -66,7 +66,7 @@ def replicates(values: Floats) -> bool:
     return bool(values.mean() > critical * values.std(ddof=1) / np.sqrt(len(values)))
 
 
-def judge(selected: Bools, evidence: Evidence, others: Floats, their_z: Floats) -> Score:
+def judge(selected: Bools, evidence: MethodInput, others: Floats, their_z: Floats) -> Score:
     """Dice is with the others' |z| > 1.96, where signs agree. A cluster is judged by its means."""
     agreement = (np.sign(evidence.z) * their_z)[selected]
     sizes = len(agreement) + int((np.abs(their_z) > JUDGE_Z).sum())
@@ -83,7 +83,7 @@ def judge_region(region: Bools, sign: int, z: Floats, others: Floats) -> bool:
     return replicates(sign * others[:, voxels].mean(axis=1))
 
 
-def judge_peaks(evidence: Evidence, drawn: Floats, others: Floats) -> Peaks:
+def judge_peaks(evidence: MethodInput, drawn: Floats, others: Floats) -> Peaks:
     t, peaks = group_fit(drawn).t, top_peaks(evidence)
     assert t is not None
     n, judges, signs = len(drawn), len(others), np.sign(t[peaks])

@@ -26,21 +26,17 @@ from benchmarks.common import (
 from benchmarks.trials import method_results, rate
 from benchmarks.workflow import brain_sized_volume, workflow_cost
 from rtlib import Design
-from rtlib._analysis.contrast import analyse_contrast
-from rtlib._config.resolve import resolve
+from rtlib._api.run import run_entries
 from rtlib._geometry.domain import CIFTI, GIFTI, Domain
 from rtlib._geometry.grid import Grid, as_grid
 from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Mesh, Structure
 from rtlib._geometry.surface import Surface
 from rtlib._io.images import write_contents
 from rtlib._io.meshes import FS_LR, FSAVERAGE5, template_mesh
-from rtlib._methods.method import Evidence
-from rtlib._results.analysis import save_analysis
+from rtlib._methods.method import MethodInput
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats
-from rtlib._study.contrasts import listed_contrasts
 from rtlib._study.space.atlas import aal
-from rtlib._workflow.checks import checked_study
 
 _METHODS = ("permVoxel", "permCluster", "permTfce", "rtCluster", "rtCalibrated")
 _GREYORDINATES = 91_282
@@ -93,7 +89,7 @@ def _alarms(options: argparse.Namespace, seed: int) -> list[tuple[bool, bool]]:
     assert isinstance(domain.geometry, Surface)
     data = np.array([_smooth_noise(domain, rng, options.fwhm) for _ in range(options.subjects)])
     model = GroupModel(data, Design.one_sample(options.subjects))
-    results = method_results(Evidence(model.fit.z, domain.neighbours, model), options, seed)
+    results = method_results(MethodInput(model.fit.z, domain.neighbours, model), options, seed)
     on_cortex = domain.geometry.vertices >= 0
     selections = [results[name].selected for name in options.methods]
     return [
@@ -157,10 +153,9 @@ def _write_pairs(folder: str, fine: bool) -> dict[str, Any]:
 def _report_seconds(fine: bool) -> float:
     with TemporaryDirectory() as folder:
         entry = _write_pairs(folder, fine) | {"methods": ["fdr", "rtCluster"]}
-        (contrast,) = listed_contrasts(resolve({"contrasts": [entry]}))
-        analysis = analyse_contrast(contrast, checked_study(contrast))
+        (run,) = run_entries([entry])
         start = time.process_time()
-        save_analysis(f"{folder}/results", contrast, analysis)
+        run.save(f"{folder}/results")
         return time.process_time() - start
 
 

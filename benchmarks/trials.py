@@ -12,7 +12,7 @@ from rtlib._analysis.audit import exact_interval
 from rtlib._analysis.maps import group_maps
 from rtlib._config.resolve import configured_method
 from rtlib._methods import METHODS
-from rtlib._methods.method import Evidence
+from rtlib._methods.method import MethodInput
 from rtlib._stats.design import Partition
 from rtlib._stats.model import GroupModel
 from rtlib._stats.neighbours import Neighbours
@@ -50,11 +50,11 @@ def trial_parser(description: str | None, methods: list[str]) -> argparse.Argume
 
 def run_methods(
     data: Floats, mask: Bools, design: Design, options: argparse.Namespace, seed: int
-) -> tuple[Evidence, dict[str, Threshold]]:
+) -> tuple[MethodInput, dict[str, Threshold]]:
     model = GroupModel(data, design)
     neighbours = cache(lambda steps: Neighbours.of_mask(mask, steps))
     smoothness = cache(lambda _: _smoothness(model, mask))
-    evidence = Evidence(model.fit.z, neighbours, model, smoothness=smoothness)
+    evidence = MethodInput(model.fit.z, neighbours, model, smoothness=smoothness)
     return evidence, method_results(evidence, options, seed)
 
 
@@ -65,7 +65,7 @@ def _smoothness(model: GroupModel, mask: Bools) -> Smoothness:
 
 
 def method_results(
-    evidence: Evidence, options: argparse.Namespace, seed: int
+    evidence: MethodInput, options: argparse.Namespace, seed: int
 ) -> dict[str, Threshold]:
     """Each method as the workflow runs it, but for the number of permutations."""
     results = {}
@@ -77,7 +77,7 @@ def method_results(
     return results
 
 
-def signed_clusters(selected: Bools, evidence: Evidence) -> list[tuple[Ints, int]]:
+def signed_clusters(selected: Bools, evidence: MethodInput) -> list[tuple[Ints, int]]:
     """The members and the sign of each row of the cluster table."""
     elements = np.flatnonzero(selected)
     negative = (evidence.z[elements] < 0).astype(np.intp)
@@ -87,7 +87,7 @@ def signed_clusters(selected: Bools, evidence: Evidence) -> list[tuple[Ints, int
 
 
 def named_regions(
-    results: dict[str, Threshold], evidence: Evidence, labels: Ints, permutations: int, seed: int
+    results: dict[str, Threshold], evidence: MethodInput, labels: Ints, permutations: int, seed: int
 ) -> dict[str, set[tuple[int, int]]]:
     """The label and sign of each region that a method touches, or that the region test finds."""
     named = {}
@@ -103,7 +103,7 @@ def named_regions(
     return named
 
 
-def top_peaks(evidence: Evidence) -> Ints:
+def top_peaks(evidence: MethodInput) -> Ints:
     """The highest local maxima of |z|."""
     depth = -np.abs(evidence.z)
     around = evidence.neighbours(_defaults.CONNECTIVITY).neighbour_minimum(depth, 0)

@@ -1,6 +1,7 @@
 """Numbers and lists as short text."""
 
 import math
+import re
 from collections.abc import Sequence
 
 
@@ -40,3 +41,20 @@ def place(*mm: float | None) -> str:
     """A surface with no mesh has none."""
     parts = [number(value, 0) for value in mm]
     return "–" if "–" in parts else ", ".join(parts)
+
+
+def cut_texts(high: float | None, low: float | None) -> list[str]:
+    """Signed thresholds of z as conditions."""
+    if high is not None and low == -high:
+        return [f"|z| ≥ {number(high)}"]
+    return [f"z {sign} {number(cut)}" for sign, cut in (("≥", high), ("≤", low)) if cut is not None]
+
+
+def reworded(text: str, noun: str) -> str:
+    """rtlib's own sentences about voxels, for elements called `noun`. Never for users' text."""
+
+    def word(match: re.Match[str]) -> str:
+        other = plural(noun) if match[0].endswith("s") else noun
+        return other.capitalize() if match[0][0] == "V" else other
+
+    return re.sub(r"\b[Vv]oxels?\b", word, text)

@@ -16,12 +16,12 @@ import yaml
 from scipy import ndimage, stats
 
 from rtlib import InputError
+from rtlib._analysis.contrast import analyse_contrast, find_result
 from rtlib._analysis.maps import group_maps
-from rtlib._analysis.thresholds import find_results
 from rtlib._config.applicable import for_statistic
 from rtlib._config.resolve import configured_method, resolve
-from rtlib._results.contrast import save_corrected_p, save_findings, save_maps
-from rtlib._results.names import ContrastFolder
+from rtlib._results.names import ContrastFolder, Layout
+from rtlib._results.saving import save_files, save_mask_summary, save_outputs
 from rtlib._study.contrasts import listed_contrasts
 from rtlib._workflow.checks import checked_study
 
@@ -117,7 +117,8 @@ class Analysis:
         ]
         self.study = checked_study(self.contrast)
         self.maps = group_maps(self.study)
-        save_maps(self._folder, self.maps)
+        save_mask_summary(self._folder, self.maps.mask, self.maps.sha256)
+        save_outputs(self._folder, self.maps.domain, self.maps.outputs())
         self.warnings = self.maps.warnings
         if self.maps.fit and self.maps.fit.t is not None:
             self.t = load(self.path("t"))
@@ -136,13 +137,12 @@ class Analysis:
         chosen = for_statistic(
             replace(self.contrast, methods=chosen), self.contrast.statistic
         ).methods
-        self.findings = find_results(self.maps, chosen, self.contrast.clusters)
-        save_findings(self._folder, "c", self.maps, self.findings)
+        self.result = find_result("c", "c", self.maps, chosen, self.contrast.clusters)
+        save_files(self._folder, self.result)
         return read_tsv(self.path("clusters", methods[0]))
 
     def corrected_p(self, method):
         self.threshold(method)
-        save_corrected_p(self._folder, self.maps, self.findings.results[0])
         return load(self.path("corrected_p", method))
 
 
@@ -235,3 +235,13 @@ def schema_keys(node, path=""):
     for name, child in node.get("properties", {}).items():
         found += schema_keys(child, f"{path}.{name}".lstrip("."))
     return found or [path]
+
+
+def saved(root, contrast, by_workflow=False):
+    """Analyse a contrast in this process, and save it with its report."""
+    from rtlib._reporting.report import save_report
+
+    result = replace(analyse_contrast(contrast, checked_study(contrast)), by_workflow=by_workflow)
+    save_files(folder := ContrastFolder(root, contrast.label), result)
+    save_report(folder, Layout.of(contrast), result)
+    return result

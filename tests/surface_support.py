@@ -11,8 +11,8 @@ from support import AFFINE, SHAPE, read_tsv
 
 from rtlib._analysis.contrast import analyse_contrast
 from rtlib._config.resolve import resolve
-from rtlib._results.contrast import save_corrected_p, save_findings, save_maps
 from rtlib._results.names import ContrastFolder
+from rtlib._results.saving import save_files
 from rtlib._study.contrasts import listed_contrasts
 from rtlib._workflow.checks import checked_study
 
@@ -112,12 +112,8 @@ def analyse(*others, **entry):
     entry = {key: value for key, value in entry.items() if value is not None}
     contrast = listed_contrasts(resolve({"contrasts": [entry, *others]}))[0]
     analysis = analyse_contrast(contrast, checked_study(contrast))
-    assert contrast.format == analysis.study.geometry.format
-    folder = ContrastFolder("results", "c")
-    save_maps(folder, analysis.maps)
-    save_findings(folder, "c", analysis.maps, analysis.findings)
-    for found in analysis.findings.results:
-        save_corrected_p(folder, analysis.maps, found)
+    assert contrast.format == analysis.domain.geometry.format
+    save_files(ContrastFolder("results", "c"), analysis)
     return analysis
 
 

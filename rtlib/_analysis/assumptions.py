@@ -20,7 +20,7 @@ _OFF_CENTRE, _USUAL_SPREAD = 2.0, (0.5, 3.0)
 
 
 @dataclass(frozen=True)
-class Strain:
+class AssumptionViolation:
     """`reason` is a sentence on why stated levels do not hold, but for the methods it `spares`.
 
     One that is `certain` comes from the design and not from a guess about the values.
@@ -48,22 +48,24 @@ def skewness(model: GroupModel) -> float | None:
     return float(each.mean()) if len(each) else None
 
 
-def strains(model: GroupModel, named: NamedDesign | None, skew: float | None) -> tuple[Strain, ...]:
+def violations(
+    model: GroupModel, named: NamedDesign | None, skew: float | None
+) -> tuple[AssumptionViolation, ...]:
     return tuple(filter(None, [_too_few(model), _pooling(model, named), _asymmetry(model, skew)]))
 
 
-def _too_few(model: GroupModel) -> Strain | None:
+def _too_few(model: GroupModel) -> AssumptionViolation | None:
     reason = level_doubt(model.design)
     warning = f"{reason} No corrected p, region or bound is given, and no error rate is claimed."
-    return Strain(reason, warning, certain=True) if reason else None
+    return AssumptionViolation(reason, warning, certain=True) if reason else None
 
 
-def _pooling(model: GroupModel, named: NamedDesign | None) -> Strain | None:
+def _pooling(model: GroupModel, named: NamedDesign | None) -> AssumptionViolation | None:
     found = variance_ratio(model, named.cells.labels if named and named.cells else None)
     if found is None or not found.differs:
         return None
     where = "inside `groups`" if model.design.kind == "groups" else "beside `formula`"
-    return Strain(
+    return AssumptionViolation(
         "The test pools groups whose variances differ.",
         f"The groups' variances differ: the SD of '{found.larger}' is {found.ratio:.1f} times that "
         f"of '{found.smaller}'. A test that pools them can report pure noise, whatever the method. "
@@ -71,7 +73,7 @@ def _pooling(model: GroupModel, named: NamedDesign | None) -> Strain | None:
     )
 
 
-def _asymmetry(model: GroupModel, skew: float | None) -> Strain | None:
+def _asymmetry(model: GroupModel, skew: float | None) -> AssumptionViolation | None:
     # In a mask of a few elements, symmetric values reach any skewness by chance.
     chance = 2 * np.sqrt(6 * _ELEMENTS_PER_VALUE / model.data.size)
     if skew is None or abs(skew) < max(_SKEWED, chance):
@@ -85,7 +87,7 @@ def _asymmetry(model: GroupModel, skew: float | None) -> Strain | None:
     why, remedy = "a test of the mean assumes 0", ", or compare two conditions or groups"
     if not is_mean:
         why, remedy = "this comparison is too unbalanced to cancel it", ""
-    return Strain(
+    return AssumptionViolation(
         f"The subjects' maps are skewed (skewness {size}).",
         f"The subjects' maps are skewed: their mean skewness is {size}, and {why}. That voids "
         f"every p value, error rate and bound in this result{exception}. Squared, rectified and "

@@ -7,32 +7,13 @@ import numpy as np
 
 from rtlib import _defaults
 from rtlib._config.settings import AuditSettings
-from rtlib._methods.method import Evidence, Method
+from rtlib._methods.method import Method, MethodInput
+from rtlib._results.record import Map, Row
 from rtlib._stats.relabel import in_parallel
 from rtlib._stats.result import Floats, Threshold
 
 if TYPE_CHECKING:
     from rtlib._stats.model import GroupModel
-
-
-@dataclass(frozen=True)
-class AuditSummary:
-    """A row of `audit.tsv`."""
-
-    method: str
-    n_relabellings: int
-    false_alarm_rate: float
-    false_alarm_low: float
-    false_alarm_high: float
-    null_voxels_mean: float
-    null_voxels_when_any: float | None
-    null_voxels_max: int
-    n_bootstraps: int
-    bootstrap_selects_any: float
-    threshold_positive_low: float | None
-    threshold_positive_high: float | None
-    threshold_negative_low: float | None
-    threshold_negative_high: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +22,15 @@ class Audit:
 
     method: Method
     settings: AuditSettings
-    summary: AuditSummary
+    summary: Row
     frequency: Floats
 
+    @property
+    def map(self) -> Map:
+        return Map("frequency", self.frequency, self.method.name)
 
-def audit(method: Method, settings: AuditSettings, evidence: Evidence) -> Audit:
+
+def audit(method: Method, settings: AuditSettings, evidence: MethodInput) -> Audit:
     """Rerun a method on relabelled cohorts, which have no effect, and on resampled ones."""
     from rtlib._stats.null_p import calibrated_z
 
@@ -69,19 +54,22 @@ def audit(method: Method, settings: AuditSettings, evidence: Evidence) -> Audit:
     results = in_parallel(rerun, samples, settings.bootstraps, threads, "Audit, bootstrap")
 
     alarms = counts[counts > 0]
-    summary = AuditSummary(
-        method.name,
-        len(counts),
-        len(alarms) / len(counts),
-        *exact_interval(len(alarms), len(counts)),
-        float(counts.mean()),
-        float(np.median(alarms)) if len(alarms) else None,
-        int(counts.max()),
-        len(results),
-        float(np.mean([result.selected.any() for result in results])),
-        *_middle([result.threshold_positive for result in results]),
-        *_middle([result.threshold_negative for result in results]),
-    )
+    low, high = exact_interval(len(alarms), len(counts))
+    summary = {
+        "method": method.name,
+        "n_relabellings": len(counts),
+        "false_alarm_rate": len(alarms) / len(counts),
+        "false_alarm_low": low,
+        "false_alarm_high": high,
+        "null_voxels_mean": float(counts.mean()),
+        "null_voxels_when_any": float(np.median(alarms)) if len(alarms) else None,
+        "null_voxels_max": int(counts.max()),
+        "n_bootstraps": len(results),
+        "bootstrap_selects_any": float(np.mean([result.selected.any() for result in results])),
+    }
+    for name in ("threshold_positive", "threshold_negative"):
+        ends = _middle([getattr(result, name) for result in results])
+        summary[f"{name}_low"], summary[f"{name}_high"] = ends
     frequency = np.sum([result.selected for result in results], axis=0) / len(results)
     return Audit(method, settings, summary, frequency)
 

@@ -1,39 +1,241 @@
-"""One contrast, from its settings to its clusters. The workflow runs these steps as jobs."""
+"""One contrast, from its study to its result. The workflow runs these steps as jobs."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from rtlib import _defaults
 from rtlib._analysis.audit import Audit, audit
+from rtlib._analysis.description import describe, plotted_variables
 from rtlib._analysis.findings import Findings
-from rtlib._analysis.maps import GroupMaps, group_maps
-from rtlib._analysis.thresholds import find_results
-from rtlib._config.settings import Contrast
+from rtlib._analysis.maps import GroupMaps, as_saved, group_maps
+from rtlib._analysis.rois import roi_results
+from rtlib._analysis.thresholds import Outcome, Runner
+from rtlib._analysis.values import means_in, values_table
+from rtlib._config.settings import ClusterSettings, Contrast, RoiSettings
+from rtlib._geometry.surface import Surface
+from rtlib._io.bundled import package_versions
+from rtlib._io.job_files import fingerprint
+from rtlib._io.storage import plain
+from rtlib._methods.calibrated_rt import ClusterRt
+from rtlib._methods.method import Method
+from rtlib._results.claims import roi_claims
+from rtlib._results.columns import column_names
+from rtlib._results.names import has_size_maps
+from rtlib._results.record import (
+    BackgroundSpec,
+    Description,
+    Map,
+    MethodResult,
+    Result,
+    Table,
+    leading,
+)
+from rtlib._study.space.atlas import load_atlas
 from rtlib._study.study import Study
+from rtlib._words import plural
+
+# The fallback rule is the usual case on real maps, and `GroupMaps` warns of a doubtful design.
+_UNREMARKABLE = ("ok", "empty", "fallback", "uncalibrated")
+_CLUSTERS_WITH_VALUES = 20
 
 
-@dataclass(frozen=True, eq=False)
-class ContrastAnalysis:
-    name: str
-    notes: tuple[str, ...]
-    remarks: tuple[str, ...]
-    maps: GroupMaps
-    findings: Findings
-    audits: tuple[Audit, ...] = ()
-
-    @property
-    def study(self) -> Study:
-        return self.maps.study
-
-
-def analyse_contrast(contrast: Contrast, study: Study, threads: int = 1) -> ContrastAnalysis:
-    """`study` is what `check_study` makes of the contrast's settings."""
-    maps = group_maps(study)
-    findings = find_results(
-        maps, contrast.methods, contrast.clusters, (), threads, contrast.roi_test
-    )
-    audits = []
+def analyse_contrast(contrast: Contrast, study: Study, threads: int = 1) -> Result:
+    """Run all steps. `study` is what `check_study` makes of the contrast's settings."""
+    maps, audits = group_maps(study), []
+    settings = contrast.methods, contrast.clusters, contrast.roi_test
+    result = find_result(contrast.name, contrast.label, maps, *settings, threads=threads)
     if contrast.audit:
-        evidence = maps.evidence(threads, with_subjects=True)
-        audits = [audit(method, contrast.audit, evidence) for method in contrast.audited]
-    return ContrastAnalysis(
-        contrast.name, contrast.notes, contrast.remarks, maps, findings, tuple(audits)
+        given = maps.method_input(threads, with_subjects=True)
+        audits = [audit(method, contrast.audit, given) for method in contrast.audited]
+    return finished(result, audits, contrast.background, contrast.notes, contrast.remarks)
+
+
+def find_result(
+    name: str,
+    label: str,
+    maps: GroupMaps,
+    methods: Sequence[Method],
+    settings: ClusterSettings,
+    roi_test: RoiSettings | None = None,
+    done: Iterable[Outcome] = (),
+    threads: int = 1,
+) -> Result:
+    """Run each method that is not `done` already, and describe what all of them found."""
+    study, ready = maps.study, {outcome.method.name: outcome for outcome in done}
+    runner = Runner(
+        maps, [one for one in methods if one.name not in ready], settings.atlas, threads
     )
+    outcomes = [ready.get(method.name) or runner.run(method) for method in methods]
+    findings = Findings(runner, outcomes, settings)
+    outputs, claims, permutations = [*maps.outputs(), *findings.outputs], findings.claims, 0
+    lead = leading(list(findings.results.values())).method
+    if has_size_maps(study.settings, study.stat):
+        # The files are named before it is known whether the design has a d.
+        none = np.full(len(maps.z), np.nan)
+        outputs += [Map(d, findings.sizes.at_peak.get(d, none)) for d in ("d", "d_corrected")]
+    if study.design:
+        numbers = range(1, min(findings.results[lead].n_clusters, _CLUSTERS_WITH_VALUES) + 1)
+        places = [maps.domain.elements[findings.numbers[lead] == number] for number in numbers]
+        keys, means = [(lead, number) for number in numbers], means_in(study, places)
+        outputs.append(values_table("values", study, ("method", "cluster"), keys, means))
+    if study.design and roi_test:
+        tables, permutations = roi_results(maps, roi_test, threads)
+        outputs += tables
+        claims |= roi_claims(
+            roi_test.tail, study.stat, study.mixed, roi_test.comparisons, *maps.standing()
+        )
+    lender, description = findings.lender, describe(name, maps, outcomes, settings.connectivity)
+    if lender and settings.field_test:
+        description = replace(
+            description, lender=claims[lender.method.name].worded(lender.description)
+        )
+    return Result(
+        name=name,
+        label=label,
+        stat=study.stat,
+        noun=study.geometry.noun,
+        simulated=study.simulated,
+        provenance=plain(_provenance(name, maps, methods, description, lead)),
+        description=description,
+        methods=findings.results,
+        claims=claims,
+        tables=tuple(
+            replace(one, rows=plain(one.rows)) for one in outputs if isinstance(one, Table)
+        ),
+        warnings=(*maps.warnings, *method_warnings(findings.results.values())),
+        notes=study.notes,
+        mask=plain(maps.mask),
+        half_map=maps.half_map,
+        atlas=findings.atlas.name if findings.atlas else None,
+        n_regions=len(lender.regions.labels) if lender and lender.regions else 0,
+        roi_permutations=permutations,
+        variables=plotted_variables(study),
+        null_value=study.settings.null_value,
+        n_tested_columns=len(study.design.tested) if study.design else 0,
+        background=_background(study),
+        made_with=fingerprint(study.settings, methods, settings),
+        domain=maps.domain,
+        maps=tuple(_as_saved(one) for one in outputs if isinstance(one, Map)),
+    )
+
+
+def finished(
+    result: Result,
+    audits: Iterable[Audit],
+    background: str,
+    warnings: Sequence[str],
+    notes: Sequence[str],
+) -> Result:
+    """Add the audits, and the settings whose change needs no test to be run again."""
+    audits = sorted(audits, key=lambda one: list(result.methods).index(one.method.name))
+    alarming = [
+        f"{one.method.title} selects {plural(result.noun)} in "
+        f"{one.summary['false_alarm_rate']:.0%} of relabelled cohorts, which have no effect."
+        for one in audits
+        if one.summary["false_alarm_low"] > _defaults.ALPHA
+    ]
+    table = Table.of("audit", column_names("audit"), [one.summary for one in audits])
+    return replace(
+        result,
+        tables=(*result.tables, table) if audits else result.tables,
+        maps=(*result.maps, *(_as_saved(one.map) for one in audits)),
+        warnings=(*(result.warnings or ()), *alarming, *warnings),
+        notes=(*result.notes, *notes),
+        background=replace(result.background, image=background, directory=os.getcwd()),
+        versions=package_versions(),
+        made_with=fingerprint(result.made_with, audits[0].settings if audits else None),
+    )
+
+
+def method_warnings(results: Iterable[MethodResult]) -> list[str]:
+    """Each warning once, after the methods that give it."""
+    titles: dict[str, list[str]] = {}
+    for result in results:
+        reasons = [] if result.status in _UNREMARKABLE else [result.reason]
+        for text in (*reasons, *result.warnings):
+            titles.setdefault(text, []).append(result.title)
+    return [f"{', '.join(methods)}: {text}" for text, methods in titles.items()]
+
+
+def foreseen_warnings(
+    maps: GroupMaps, methods: Sequence[Method], settings: ClusterSettings
+) -> list[str]:
+    """The methods' warnings that need no relabellings: all but those of a floored threshold."""
+    quick = [
+        replace(method, permutations=1) if isinstance(method, ClusterRt) else method
+        for method in methods
+        if isinstance(method, ClusterRt) or not (method.relabels and maps.study.design)
+    ]
+    if maps.study.design or maps.study.parts:
+        quick = [method for method in quick if not method.trusts_z]
+    runner, found = Runner(maps, quick, settings.atlas, 1), []
+    if quick:
+        findings = Findings(runner, list(map(runner.run, quick)), settings)
+        found = method_warnings(findings.results.values())
+    of_atlas = load_atlas(settings.atlas, maps.domain)[1] if settings.atlas != "auto" else []
+    return found + [text for text in of_atlas if text not in " ".join(found)]
+
+
+def _as_saved(one: Map) -> Map:
+    """So that a loaded result is the same as a fresh one."""
+    return replace(one, values=as_saved(one.values)) if one.values.dtype.kind == "f" else one
+
+
+def _background(study: Study) -> BackgroundSpec:
+    cortices = study.geometry.cortices if isinstance(study.geometry, Surface) else []
+    meshes = {
+        cortex.hemisphere: {"source": cortex.mesh.source, "template": cortex.mesh.template}
+        for cortex in cortices
+        if cortex.mesh is not None
+    }
+    return BackgroundSpec(
+        space=study.settings.space,
+        people=tuple(study.people),
+        meshes=meshes,
+        made_folder=study.made_folder,
+    )
+
+
+def _provenance(
+    name: str, maps: GroupMaps, methods: Sequence[Method], words: Description, lead: str
+) -> dict[str, Any]:
+    study, subjects = maps.study, []
+    for subject in study.subjects:
+        several = {role: names for role, names in subject.runs.items() if len(names) > 1}
+        subjects.append(
+            {"id": subject.id, "files": subject.files} | ({"runs": several} if several else {})
+        )
+    df: Any = study.df
+    if study.design and maps.fit:
+        # Where each element has its own, those of the residuals.
+        df = study.design.build().df if np.ndim(maps.fit.df) else maps.fit.df
+    provenance = {
+        "name": name,
+        "subjects": subjects,
+        "unused": study.unused,
+        "seeds": {method.name: method.seed for method in methods if hasattr(method, "seed")},
+        "sha256": maps.sha256,
+        "stat": study.stat,
+        "df": df,
+        "space": study.space,
+        "space_from": study.space_from,
+        "resampled": study.resampled,
+        "df_numerator": maps.df_numerator,
+        "n": len(study.people) if study.design else sum(study.settings.sample) or None,
+        "sample": words.sample,
+        "design": words.design,
+        "positive": words.positive,
+        "lead": lead,
+        "skewness": maps.skewness,
+        "void": maps.standing()[1],
+        "effect_size": words.effect_size,
+        "interval": "95% posterior interval",
+        "named_in_files": list(dict.fromkeys(study.contrast_names.values())),
+    }
+    if study.parts:
+        provenance["conjunction"] = [part.label for part in study.settings.conjunction]
+    return provenance

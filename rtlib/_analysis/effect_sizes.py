@@ -1,6 +1,5 @@
 """How large the effect is: the maps of d, and the columns that give a peak's size."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,52 +8,21 @@ import numpy as np
 
 from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.maps import GroupMaps
+from rtlib._results.columns import level_text
 from rtlib._stats.result import Floats, Ints
-from rtlib._study.design.effects import d_meaning, effective_n, level_rows, why_no_d
-
-
-@dataclass(frozen=True, kw_only=True)
-class SizeColumns:
-    """The last columns of a cluster, core, region or peak.
-
-    n_replicate : None beside a d where no sample would do
-    level_means : of an F test, over all of the row's elements
-    """
-
-    peak_t: float | None = None
-    peak_F: float | None = None
-    d: float | None = None
-    d_corrected: float | None = None
-    d_low: float | None = None
-    d_high: float | None = None
-    n_replicate: int | None = None
-    peak_df: float | None = None
-    peak_n: int | None = None
-    level_means: str | None = None
+from rtlib._study.design.effects import effective_n, level_rows, why_no_d
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MapSizes:
     """What is known of the effect's size at each element.
 
-    at_peak : a vector for each of the `SizeColumns` that this study has
+    at_peak : a vector for each of the peak's columns that this study has
     levels : of an F test, the mean map of each level
-    meaning : a phrase that names this design's d. Where there is none, `why_none` has a sentence
     """
 
     at_peak: Mapping[str, np.ndarray] = field(default_factory=dict)
     levels: Mapping[str, Floats] = field(default_factory=dict)
-    meaning: str = ""
-    why_none: str = ""
-    interval: str = "95% posterior interval"
-
-    @property
-    def d(self) -> Floats | None:
-        return self.at_peak.get("d")
-
-    @property
-    def corrected(self) -> Floats | None:
-        return self.at_peak.get("d_corrected")
 
     def columns(self, peak: int, members: Ints) -> dict[str, Any]:
         found = {name: values[peak].item() for name, values in self.at_peak.items()}
@@ -78,13 +46,13 @@ def map_sizes(maps: GroupMaps) -> MapSizes:
         for name, values in known.items()
         if values is not None
     }
-    if reason := why_no_d(study):
-        return MapSizes(at_peak=at_peak, levels=_level_maps(maps), why_none=reason)
+    if why_no_d(study):
+        return MapSizes(at_peak=at_peak, levels=_level_maps(maps))
     at_peak |= _d_columns(maps, at_peak["peak_t"], at_peak["peak_df"], at_peak["peak_n"])
     if maps.half_map:
         # The correction learns from the whole distribution of t.
         at_peak = {name: at_peak[name] for name in (*known, "d")}
-    return MapSizes(at_peak=at_peak, meaning=d_meaning(study))
+    return MapSizes(at_peak=at_peak)
 
 
 def _d_columns(maps: GroupMaps, t: Floats, df: Floats, people: Ints) -> dict[str, np.ndarray]:
@@ -105,18 +73,6 @@ def _d_columns(maps: GroupMaps, t: Floats, df: Floats, people: Ints) -> dict[str
         "d_low": sizes.low,
         "d_high": sizes.high,
         "n_replicate": posterior.replication_size(float(np.median(n / people)), lost_df),
-    }
-
-
-def level_text(means: Mapping[str, float]) -> str | None:
-    return "; ".join(f"{level}: {mean:.4g}" for level, mean in means.items()) or None
-
-
-def level_means(text: str) -> dict[str, float]:
-    """The inverse of `level_text`."""
-    return {
-        level: float(mean)
-        for level, mean in re.findall(r"(.+?): (nan|-?\d[-+\d.e]*)(?:; |$)", text)
     }
 
 

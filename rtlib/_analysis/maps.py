@@ -1,6 +1,6 @@
 """From a study to its mask, its group fit and its z map. Each subject is read once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache, partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtlib._analysis.assumptions import Strain, doubts_about_z, skewness, strains
+from rtlib._analysis.assumptions import AssumptionViolation, doubts_about_z, skewness, violations
 from rtlib._analysis.cohort import Cohort, StoredCohort
 from rtlib._analysis.content import review_finished_map, review_stack, review_subject_maps
 from rtlib._analysis.mask import Coverage, MaskSummary
@@ -16,7 +16,11 @@ from rtlib._analysis.quality import SubjectQuality, rate_subjects
 from rtlib._analysis.smoothness import find_smoothness
 from rtlib._errors import CheckLog, InputError, listing
 from rtlib._geometry.domain import Domain
-from rtlib._methods.method import Evidence
+from rtlib._geometry.grid import Grid
+from rtlib._methods.method import MethodInput
+from rtlib._results.claims import Standing
+from rtlib._results.columns import column_names
+from rtlib._results.record import Map, Row, Table
 from rtlib._stats.design import Design
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.result import Bools, Floats
@@ -48,7 +52,7 @@ class GroupMaps:
     fit: GroupFit | None = None
     statistic: Floats | None = None
     skewness: float | None = None
-    strains: tuple[Strain, ...] = ()
+    violations: tuple[AssumptionViolation, ...] = ()
     quality: tuple[SubjectQuality, ...] = ()
     half_map: bool = False
     parts: tuple["GroupMaps", ...] = ()
@@ -57,14 +61,9 @@ class GroupMaps:
     def warnings(self) -> list[str]:
         """All that is doubtful about the study, the gravest first."""
         about_subjects = [text for row in self.quality for text in row.flags.values()]
-        strained = [strain.warning for strain in self.strains if strain.warning]
+        strained = [violation.warning for violation in self.violations if violation.warning]
         about_z = [] if self.half_map or self.parts else doubts_about_z(self.z)
         return [*strained, *self.study.warnings, *self.mask.warnings, *about_subjects, *about_z]
-
-    @property
-    def void(self) -> str:
-        """Why the levels of the tests on the model's own statistic do not hold, or ""."""
-        return " ".join(strain.reason for strain in self.strains)
 
     @property
     def df_numerator(self) -> float | None:
@@ -75,7 +74,22 @@ class GroupMaps:
     @property
     def withheld(self) -> str:
         """Why the design allows no corrected p at all, or ""."""
-        return " ".join(strain.reason for strain in self.strains if strain.certain)
+        return " ".join(violation.reason for violation in self.violations if violation.certain)
+
+    def standing(self, method: str = "") -> tuple[Standing, str]:
+        """Whether stated levels hold, and why not. A method may be spared where others are not."""
+        reason = " ".join(one.reason for one in self.violations if method not in one.spares)
+        return "withheld" if self.withheld else "nominal" if reason else "valid", reason
+
+    def table(self, kind: str, rows: Iterable[Row], method: str = "") -> Table:
+        """A table with the columns that it has for this study."""
+        on_surface = not isinstance(self.study.geometry, Grid)
+        return Table.of(kind, column_names(kind, self.study.stat, on_surface), rows, method)
+
+    def outputs(self) -> list[Map | Table]:
+        """The maps and tables that need no method."""
+        maps = [Map("mask", self.domain.mask), Map("coverage", self.coverage), Map("z", self.z)]
+        return [*maps, *(_fitted_maps(self.fit) if self.fit else ()), *_study_tables(self)]
 
     def model(self) -> GroupModel:
         """The subjects are read again."""
@@ -83,11 +97,11 @@ class GroupMaps:
         data, variances = Cohort(self.study).matrices(self.domain.mask)
         return GroupModel(data, self.study.design.build(), variances)
 
-    def evidence(self, threads: int, with_subjects: bool) -> Evidence:
+    def method_input(self, threads: int, with_subjects: bool) -> MethodInput:
         """What a method is given."""
         model = self.model() if with_subjects and self.study.design else None
         smoothness = partial(find_smoothness, self.study, self.domain, self.model, self.half_map)
-        return Evidence(
+        return MethodInput(
             self.z,
             self.domain.neighbours,
             model,
@@ -145,8 +159,8 @@ def group_maps(study: Study) -> GroupMaps:
     if not (fitted and study.design):
         return maps
     skew = skewness(fitted.sample)
-    found = strains(fitted.sample, study.design, skew)
-    return replace(maps, fit=fitted.fit, skewness=skew, strains=found)
+    found = violations(fitted.sample, study.design, skew)
+    return replace(maps, fit=fitted.fit, skewness=skew, violations=found)
 
 
 def _review(study: Study, cohort: Cohort, log: CheckLog) -> bool:
@@ -203,10 +217,10 @@ def _conjunction(study: Study, parts: list[GroupMaps]) -> GroupMaps:
         coverage=coverage,
         mask=MaskSummary(len(domain), int(np.count_nonzero(coverage)), 0, {}, warnings),
         sha256={file: digest for part in parts for file, digest in part.sha256.items()},
-        strains=tuple(
-            replace(strain, reason=f"In {name}: {strain.reason}", warning="")
+        violations=tuple(
+            replace(violation, reason=f"In {name}: {violation.reason}", warning="")
             for name, maps in named
-            for strain in maps.strains
+            for violation in maps.violations
         ),
         parts=tuple(parts),
     )
@@ -252,23 +266,46 @@ def as_saved(values: Floats) -> Floats:
     return values.astype(np.float32).astype(np.float64)
 
 
-def fit_maps(fit: GroupFit | None) -> dict[str, tuple[Floats, str, Any]]:
-    """The values, intent and df of each map that this fit has."""
-    if fit is None:
-        return {}
+def _fitted_maps(fit: GroupFit) -> Iterator[Map]:
     # A header has no room for each voxel's own df, and one for all would mislead.
-    one_df, between = not np.ndim(fit.df), fit.between_variance
-    maps = {
-        "effect": (fit.effect, "estimate", None),
-        "t": (fit.t, "t test", (fit.df,)) if one_df else (fit.t, "none", None),
-        "f": (fit.f, "f test", (fit.df_numerator, fit.df)) if one_df else (fit.f, "none", None),
-        "between_variance": (None if between is None else between.T, "estimate", None),
-    }
-    return {
-        kind: (values, intent, df)
-        for kind, (values, intent, df) in maps.items()
-        if values is not None
-    }
+    one_df = not np.ndim(fit.df)
+    if fit.effect is not None:
+        yield Map("effect", fit.effect)
+    if fit.t is not None:
+        yield Map("t", fit.t, df=(fit.df,) if one_df else None)
+    if fit.f is not None:
+        yield Map("f", fit.f, df=(fit.df_numerator, fit.df) if one_df else None)
+    if fit.between_variance is not None:
+        yield Map("between_variance", fit.between_variance.T)
+
+
+def _study_tables(maps: GroupMaps) -> Iterator[Table]:
+    study, names = maps.study, maps.study.settings.measures
+    rows = [
+        (r.subject, r.session, r.run, names[r.condition], r.effect, r.variance, "; ".join(r.masks))
+        for r in study.inputs
+    ]
+    yield Table(
+        "inputs", ("subject", "session", "run", "condition", "effect", "variance", "mask"), rows
+    )
+    if study.design:
+        columns = study.design.columns
+        yield Table(
+            "design", ["subject", *columns], list(zip(study.ids, *columns.values(), strict=True))
+        )
+        used = [
+            vars(row)
+            | {
+                "used": True,
+                "flags": ", ".join(row.flags),
+                "resampled": row.subject in study.resampled,
+            }
+            for row in maps.quality
+        ]
+        unused = [
+            {"subject": one, "used": False, "reason": why} for one, why in study.unused.items()
+        ]
+        yield maps.table("subjects", used + unused)
 
 
 def minimum_statistic(maps: ArrayLike, signed: bool) -> Floats:

@@ -1,69 +1,26 @@
 """The atlas regions that hold an effect."""
 
-from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtlib._analysis.clusters import highest_peak, peak_columns
-from rtlib._analysis.effect_sizes import MapSizes, SizeColumns
-from rtlib._analysis.support import Support
-from rtlib._geometry.domain import Domain
-from rtlib._stats.result import SIGN_NAMES, Floats, Ints
-from rtlib._study.space.labels import Labels
+from rtlib._analysis.clusters import Describer, highest_peak, peak_columns
+from rtlib._results.record import Row
+from rtlib._stats.result import SIGN_NAMES
+
+if TYPE_CHECKING:
+    from rtlib._stats.regions import RegionTest
 
 
-@dataclass(frozen=True, kw_only=True)
-class RegionRow(SizeColumns):
-    """A row of `regions.tsv`. `n_voxels` counts the whole region within the mask."""
-
-    region: str
-    sign: str
-    p_fwe: float
-    n_voxels: int
-    peak_z: float
-    x: float
-    y: float
-    z: float
-    min_active: int
-    structure: str | None = None
-    peak_vertex: int | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Regions:
-    """The significant `rows` with the elements of each, and the names of all that were `tested`."""
-
-    rows: tuple[RegionRow, ...]
-    members: tuple[Ints, ...]
-    tested: tuple[str, ...]
-    atlas: str
-
-
-def find_regions(
-    support: Support, z: Floats, domain: Domain, atlas: Labels | None, sizes: MapSizes
-) -> Regions | None:
-    """None where no regions were tested."""
-    if support.regions is None or atlas is None:
-        return None
-    found = []
-    for code, sign, p in support.regions.significant():
+def significant_regions(test: "RegionTest", describer: Describer) -> list[Row]:
+    """The rows of `regions.tsv`, each with its region's number in the atlas as `code`."""
+    z, domain, atlas, rows = describer.z, describer.domain, describer.atlas, []
+    assert atlas is not None
+    for code, sign, p in test.significant():
         members = np.flatnonzero(atlas.codes == code)
         signed = members[sign * z[members] > 0]
         peak = highest_peak(signed, z, domain)
-        row = RegionRow(
-            region=atlas.names[code],
-            sign=SIGN_NAMES[sign],
-            p_fwe=p,
-            n_voxels=len(members),
-            min_active=support.bound.count(signed),
-            **peak_columns(peak, z, domain),
-            **sizes.columns(peak, members),
-        )
-        found.append((row, members))
-    found.sort(key=lambda pair: (pair[0].p_fwe, -abs(pair[0].peak_z), pair[0].region))
-    return Regions(
-        tuple(row for row, _ in found),
-        tuple(members for _, members in found),
-        tuple(atlas.names[code] for code in support.regions.labels.tolist()),
-        atlas.name,
-    )
+        row = {"region": atlas.names[code], "code": code, "sign": SIGN_NAMES[sign], "p_fwe": p}
+        row |= {"n_voxels": len(members), "min_active": describer.bound.count(signed)}
+        rows.append(row | peak_columns(peak, z, domain) | describer.sizes.columns(peak, members))
+    return sorted(rows, key=lambda row: (row["p_fwe"], -abs(row["peak_z"]), row["region"]))

@@ -1,6 +1,5 @@
 """Regions of interest: the test of each one's mean, and of its peak."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,11 @@ import numpy as np
 from rtlib import _defaults
 from rtlib._analysis.clusters import highest_peak, peak_columns
 from rtlib._analysis.cohort import Cohort
-from rtlib._analysis.effect_sizes import level_text
 from rtlib._analysis.maps import GroupMaps
-from rtlib._analysis.values import mean_of_known, means_in
+from rtlib._analysis.values import mean_of_known, means_in, values_table
 from rtlib._config.settings import RoiSettings
+from rtlib._results.columns import level_text
+from rtlib._results.record import Table
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.result import Floats, toward_tail
@@ -20,44 +20,8 @@ from rtlib._study.space.rois import rois_in_mask
 from rtlib._study.study import Study
 
 
-@dataclass(frozen=True, kw_only=True)
-class RoiRow:
-    """A row of `rois.tsv`. `coverage` is the share of the ROI that lies in the mask."""
-
-    roi: str
-    n_voxels: int
-    mean_effect: float | None = None
-    t: float | None = None
-    F: float | None = None
-    df: float | None = None
-    p: float | None
-    p_fwe: float | None
-    d: float | None = None
-    d_low: float | None = None
-    d_high: float | None = None
-    peak_z: float
-    x: float
-    y: float
-    z: float
-    peak_p_fwe: float | None
-    n: int
-    coverage: float
-    level_means: str | None
-    structure: str | None = None
-    peak_vertex: int | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Rois:
-    """`means` is ROIs × the design's rows × conditions, and NaN where a row lacks the whole ROI."""
-
-    rows: tuple[RoiRow, ...]
-    conditions: tuple[str, ...]
-    means: Floats
-    permutations: int
-
-
-def roi_results(maps: GroupMaps, settings: RoiSettings, threads: int) -> Rois:
+def roi_results(maps: GroupMaps, settings: RoiSettings, threads: int) -> tuple[list[Table], int]:
+    """The tables of the ROIs and of the subjects' means, and how many relabellings were made."""
     from rtlib._stats.levels import p_values
     from rtlib._stats.permutation import permutation_test
 
@@ -104,21 +68,21 @@ def roi_results(maps: GroupMaps, settings: RoiSettings, threads: int) -> Rois:
             for level, picked in level_rows(study).items()
         }
         rows.append(
-            RoiRow(
-                roi=name,
-                n_voxels=len(members),
-                p=float(p[index]) if tested else None,
-                p_fwe=float(corrected[index]) if tested else None,
-                peak_p_fwe=None if maps.withheld else peak_p,
-                n=int(np.broadcast_to(fit.n, len(p))[index]),
-                coverage=len(members) / len(rois[name]),
-                level_means=level_text(levels),
+            {
+                "roi": name,
+                "n_voxels": len(members),
+                "p": float(p[index]) if tested else None,
+                "p_fwe": float(corrected[index]) if tested else None,
+                "peak_p_fwe": None if maps.withheld else peak_p,
+                "n": int(np.broadcast_to(fit.n, len(p))[index]),
+                "coverage": len(members) / len(rois[name]),
+                "level_means": level_text(levels),
                 **_estimates(study, fit, index),
                 **peak_columns(peak, maps.z, domain),
-            )
+            }
         )
-    conditions = tuple(study.settings.measures.values())
-    return Rois(tuple(rows), conditions, means, small_volume.fit["permutations"])
+    values = values_table("roi_values", study, ["roi"], [[name] for name in rois], means)
+    return [maps.table("rois", rows), values], small_volume.fit["permutations"]
 
 
 def _estimates(study: Study, fit: GroupFit, index: int) -> dict[str, Any]:

@@ -1,31 +1,30 @@
 """Each subject's own mean over a cluster or a region of interest."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rtlib._analysis.cohort import Cohort
-from rtlib._analysis.maps import GroupMaps
+from rtlib._results.record import Table
 from rtlib._stats.result import Floats, Ints
 from rtlib._study.study import Study
 
-_MOST_CLUSTERS = 20
 
-
-@dataclass(frozen=True, eq=False)
-class ClusterValues:
-    """`means` is clusters × subjects × conditions. With one map a subject, its name is ""."""
-
-    conditions: tuple[str, ...]
-    means: Floats
-
-
-def cluster_values(maps: GroupMaps, numbers: Ints) -> ClusterValues:
-    """For the largest clusters of `numbers`."""
-    count = min(int(numbers.max()), _MOST_CLUSTERS)
-    places = [maps.domain.elements[numbers == number + 1] for number in range(count)]
-    return ClusterValues(tuple(maps.study.settings.measures.values()), means_in(maps.study, places))
+def values_table(
+    kind: str, study: Study, heads: Sequence[str], places: Sequence[Sequence[Any]], means: Floats
+) -> Table:
+    """`means` is places × subjects × conditions, and `heads` name what tells a place."""
+    variables = study.design.variables if study.design else ()
+    conditions = list(study.settings.measures.values())
+    columns = [*heads, "subject", "condition", "value"]
+    columns += [f"{one.name}_in_table" if one.name in columns else one.name for one in variables]
+    rows = [
+        [*places[place], study.subjects[subject].id, conditions[condition], float(value)]
+        + [(variable.labels or variable.numbers)[subject] for variable in variables]
+        for (place, subject, condition), value in np.ndenumerate(means)
+    ]
+    return Table(kind, columns, rows)
 
 
 def means_in(study: Study, places: Sequence[Ints]) -> Floats:

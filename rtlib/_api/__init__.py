@@ -54,7 +54,8 @@ def analyse(
     """
     from rtlib._api.run import run_analysis
 
-    analysis = Analysis(run_analysis(images, name, threads, settings))
+    run = run_analysis(images, name, threads, settings)
+    analysis = Analysis(run.result, run)
     for text in analysis.warnings:
         warnings.warn(text, stacklevel=2)
     return analysis

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Protocol, get_type_hints
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 
@@ -13,42 +13,30 @@ from rtlib._errors import InputError, suggest
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from rtlib._analysis.contrast import ContrastAnalysis
-    from rtlib._config.settings import Contrast
     from rtlib._plotting.journal_figure import JournalFigure
-    from rtlib._results.record import Record
-
-# An empty table, or a column with nothing in it, would otherwise hold objects.
-_NUMERIC: dict[Any, Any] = {int: int, float: float, float | None: float, int | None: "Int64"}
+    from rtlib._results.record import Result
 
 
 class Run(Protocol):
     """A finished call of `analyse`. `mesh` is nilearn's, if it was given surface images."""
 
     @property
-    def contrast(self) -> "Contrast": ...
-
-    @property
-    def analysis(self) -> "ContrastAnalysis": ...
-
-    @property
     def mesh(self) -> Any: ...
-
     def save(self, root: str) -> str: ...
 
 
 class _Outputs:
-    """A record's maps and tables: those of one method or, with none, those that all share."""
+    """A result's maps and tables: those of one method or, with none, those that all share."""
 
-    def __init__(self, record: "Record", mesh: Any, method: str = "") -> None:
-        self._record, self._mesh, self._method = record, mesh, method
+    def __init__(self, result: "Result", mesh: Any, method: str = "") -> None:
+        self._result, self._mesh, self._method = result, mesh, method
 
     def _image(self, values: np.ndarray, intent: str, df: Any = None) -> Any:
         """In the kind of the input: one image, a nilearn surface image, or one for each side."""
         from rtlib._geometry.structure import SIDE_NAMES
 
-        geometry = self._record.domain.geometry
-        images = geometry.images(values, self._record.domain.space, intent, df)
+        geometry = self._result.domain.geometry
+        images = geometry.images(values, self._result.domain.space, intent, df)
         sides = dict(zip([SIDE_NAMES[side] for side in geometry.hemispheres], images, strict=False))
         if self._mesh is not None:
             from nilearn.surface import SurfaceImage
@@ -63,9 +51,9 @@ class _Outputs:
 
 def _map(kind: str) -> "cached_property[Any]":
     def image(outputs: _Outputs) -> Any:
-        if (found := outputs._record.map(kind, outputs._method)) is None:
+        if (found := outputs._result.map(kind, outputs._method)) is None:
             return None
-        return outputs._image(found.spread(outputs._record.domain), found.intent, found.df)
+        return outputs._image(found.spread(outputs._result.domain), found.intent, found.df)
 
     return cached_property(image)
 
@@ -74,14 +62,16 @@ def _table(kind: str) -> "cached_property[Any]":
     def frame(outputs: _Outputs) -> "DataFrame | None":
         import pandas as pd
 
-        from rtlib._results.record import ROWS
+        from rtlib._results.columns import column
 
-        if (table := outputs._record.table(kind, outputs._method)) is None:
+        if (table := outputs._result.table(kind, outputs._method)) is None:
             return None
-        hints = get_type_hints(ROWS[kind])
-        types = {
-            name: _NUMERIC[hints[name]] for name in table.columns if hints.get(name) in _NUMERIC
-        }
+        # An empty table, or a column with nothing in it, would otherwise hold objects.
+        types: dict[str, Any] = {}
+        for place, name in enumerate(table.columns):
+            if (one := column(kind, name)).type in (int, float):
+                gaps = one.optional or any(row[place] is None for row in table.rows)
+                types[name] = "Int64" if one.type is int and gaps else one.type
         return pd.DataFrame(list(table.rows), columns=list(table.columns)).astype(types)
 
     return cached_property(frame)
@@ -109,10 +99,10 @@ class MethodAnalysis(_Outputs):
     clusters, peaks = _table("clusters"), _table("peaks")
     cores, regions = _table("cores"), _table("regions")
 
-    def __init__(self, record: "Record", mesh: Any, method: str) -> None:
-        super().__init__(record, mesh, method)
-        self.status: str = record.sidecar(method)["status"]
-        self.reason: str = record.sidecar(method)["reason"]
+    def __init__(self, result: "Result", mesh: Any, method: str) -> None:
+        super().__init__(result, mesh, method)
+        self.status: str = result.method(method).status
+        self.reason: str = result.method(method).reason
 
     def plot(
         self,
@@ -141,10 +131,10 @@ class MethodAnalysis(_Outputs):
         matplotlib.figure.Figure
             With a `caption`. Its `savefig` keeps text as text.
         """
-        from rtlib._plotting.journal_figure import journal_figure
+        from rtlib._reporting.manuscript import captioned_figure
 
         paths = [os.fspath(path) if path else None for path in (background, mesh)]
-        return journal_figure(self._record, self._method, slices, width, *paths)
+        return captioned_figure(self._result, self._method, slices, width, *paths)
 
     def table(self, rows: Literal["clusters", "regions", "rois"] = "clusters") -> "DataFrame":
         """The table for a paper, rounded, with its title and its note in `attrs`.
@@ -157,27 +147,26 @@ class MethodAnalysis(_Outputs):
         """
         import pandas as pd
 
-        from rtlib._reporting.journal_table import journal_table
+        from rtlib._reporting.manuscript import journal_table
 
-        table = journal_table(self._record, self._method, rows)
+        table = journal_table(self._result, self._method, rows)
         frame = pd.DataFrame({column.title: column.values() for column in table.columns})
         frame.attrs = {"title": table.title, "note": table.note}
         return frame
 
     def __repr__(self) -> str:
-        from rtlib._reporting.journal_table import journal_table
+        from rtlib._reporting.manuscript import journal_table
         from rtlib._reporting.markup import as_text
 
-        sidecar = self._record.sidecar(self._method)
-        selected = sidecar["n_positive"] + sidecar["n_negative"]
-        found = f"{selected:,} selected in {sidecar['n_clusters']} clusters"
-        table = as_text(journal_table(self._record, self._method, "clusters"))
+        method = self._result.method(self._method)
+        found = f"{method.n_selected:,} selected in {method.n_clusters} clusters"
+        table = as_text(journal_table(self._result, self._method, "clusters"))
         return f"<{self._method}: {self.status}, {found}>\n{table}".rstrip()
 
     def _repr_html_(self) -> str:
-        from rtlib._api.notebook import table_html
+        from rtlib._reporting.notebook import table_html
 
-        return table_html(self._record, self._method)
+        return table_html(self._result, self._method)
 
 
 class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
@@ -202,16 +191,11 @@ class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
     between_variance, d, d_corrected = _map("between_variance"), _map("d"), _map("d_corrected")
     thresholds, audit, rois = _table("thresholds"), _table("audit"), _table("rois")
 
-    def __init__(self, source: "Run | Record") -> None:
-        from rtlib._results.record import Record, record_of
-
-        self._run = None if isinstance(source, Record) else source
-        if isinstance(source, Record):
-            super().__init__(source, None)
-        else:
-            super().__init__(record_of(source.contrast, source.analysis), source.mesh)
+    def __init__(self, result: "Result", run: Run | None = None) -> None:
+        super().__init__(result, run.mesh if run else None)
+        self._run = run
         self._methods = {
-            name: MethodAnalysis(self._record, self._mesh, name) for name in self._record.methods
+            name: MethodAnalysis(self._result, self._mesh, name) for name in self._result.methods
         }
 
     def __getitem__(self, method: str) -> MethodAnalysis:
@@ -227,12 +211,11 @@ class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
 
     @cached_property
     def mask(self) -> Any:
-        return self._image(self._record.domain.mask, "none")
+        return self._image(self._result.domain.mask, "none")
 
     @property
     def warnings(self) -> Any:
-        overview = self._record.about.get("overview")
-        return overview and tuple(overview["doubts"])
+        return self._result.warnings
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the files that the workflow would, the report among them.
@@ -255,14 +238,14 @@ class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
         return Path(self._run.save(os.path.expanduser(folder)))
 
     def __repr__(self) -> str:
-        from rtlib._api.notebook import summary_text
+        from rtlib._reporting.notebook import summary_text
 
-        return summary_text(self._record, self.thresholds)
+        return summary_text(self._result, self.thresholds)
 
     def _repr_html_(self) -> str:
-        from rtlib._api.notebook import summary_html
+        from rtlib._reporting.notebook import summary_html
 
-        return summary_html(self._record, self.thresholds)
+        return summary_html(self._result, self.thresholds)
 
 
 def finished_run(analysis: Analysis) -> Any:

@@ -11,7 +11,7 @@ class Results(Mapping[str, Analysis]):
     """A folder's contrasts by name. Labels serve as keys too. Each is read on first use."""
 
     def __init__(self, root: str) -> None:
-        from rtlib._results.reading import ResultsFolder
+        from rtlib._results.loading import ResultsFolder
 
         self._folder = ResultsFolder(root)
         self._read: dict[str, Analysis] = {}
@@ -22,7 +22,7 @@ class Results(Mapping[str, Analysis]):
         except InputError as error:
             raise KeyError(str(error)) from None
         if label not in self._read:
-            self._read[label] = Analysis(self._folder.record(label))
+            self._read[label] = Analysis(self._folder.result(label))
         return self._read[label]
 
     def __iter__(self) -> Iterator[str]:

@@ -1,23 +1,27 @@
-"""Run and save an analysis that was asked for in Python."""
+"""Run a config's contrasts in this process, for `analyse` and `rtlib threshold`, and save them."""
 
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from rtlib._analysis.contrast import ContrastAnalysis, analyse_contrast
+from rtlib._analysis.contrast import analyse_contrast
 from rtlib._api.analysis import Analysis, finished_run
 from rtlib._api.entry import config_entry
 from rtlib._config.resolve import resolve
 from rtlib._config.settings import Contrast
 from rtlib._errors import InputError
+from rtlib._geometry.structure import SIDE_NAMES
 from rtlib._io.formats import InMemory
 from rtlib._io.memory import save_source
 from rtlib._io.storage import read_json, require_writable, write_json
-from rtlib._results.names import ContrastFolder
+from rtlib._results.loading import ResultsFolder
+from rtlib._results.names import ContrastFolder, Layout, output_path
+from rtlib._results.record import Result
+from rtlib._results.saving import save_files, save_summary
 from rtlib._study.contrasts import listed_contrasts
 from rtlib._study.inputs.ids import ID_COLUMNS
 from rtlib._workflow.checks import checked_study
@@ -28,40 +32,63 @@ class Run:
     """`entries` are its config's, a conjunction's parts among them. `mesh` is nilearn's, if any."""
 
     contrast: Contrast
-    analysis: ContrastAnalysis
+    result: Result
     entries: tuple[dict[str, Any], ...]
-    mesh: Any
+    mesh: Any = None
 
     def save(self, root: str) -> str:
-        """Returns the report's path. The folder's index covers all that were saved there so."""
-        from rtlib._results.analysis import save_analysis
-        from rtlib._results.reading import ResultsFolder
-        from rtlib._results.summary import save_summary
+        """Add it to a folder, whose index keeps its other contrasts. Returns the report's path."""
+        from rtlib._reporting.pages import save_index
+        from rtlib._reporting.report import save_report
 
-        require_writable(root)
-        folder = ContrastFolder(root, self.contrast.label)
-        register = os.path.join(root, "work", "analyse.json")
-        if os.path.exists(folder.path("thresholds")) and not os.path.exists(register):
-            raise InputError(
-                f"{root} holds the results of another analysis. Choose another folder."
-            )
-        write_json(register, read_json(register) if os.path.exists(register) else {})
-        others = read_json(register).keys() - {folder.label}
-        digests = {label: ResultsFolder(root).digest(label) for label in others}
-        digests[folder.label] = save_analysis(root, self.contrast, self.analysis)
+        folder, saved = ContrastFolder(root, self.contrast.label), saved_entries(root)
+        records = {one: ResultsFolder(root).record(one) for one in saved if one != folder.label}
+        write_json(output_path(root, "register"), saved)
         # The provenance must name files that last, so that the analysis can be repeated.
-        entry, *parts = (
+        saved[folder.label] = entries = [
             _with_files(entry, os.path.abspath(f"{folder.path('localizer')}/inputs-{number}"))
             for number, entry in enumerate(self.entries, 1)
-        )
-        saved = read_json(register) | {folder.label: [{"label": folder.label} | entry, *parts]}
-        write_json(register, saved)
+        ]
+        records[folder.label] = result = _drawn_on_files(self.result, entries)
+        save_files(folder, result)
+        save_report(folder, Layout.of(self.contrast), result)
 
         by_name = {part["name"]: part for _, *parts in saved.values() for part in parts}
         by_name |= {entry["name"]: entry for entry, *_ in saved.values()}
         config = resolve({"contrasts": list(by_name.values())}).resolved
-        save_summary(root, config, [digests[label] for label in saved])
+        save_summary(root, config, [records[label] for label in saved])
+        save_index(root, [records[label] for label in saved])
+        write_json(output_path(root, "register"), saved)
         return folder.path("report")
+
+
+def saved_entries(root: str) -> dict[str, list[dict[str, Any]]]:
+    """The config entries of each contrast in a folder, by label. The workflow's are refused."""
+    require_writable(root)
+    if os.path.exists(register := output_path(root, "register")):
+        return read_json(register)
+    if not os.path.exists(output_path(root, "thresholds")):
+        return {}
+    # Up to release 1.2, `rtlib threshold` kept its one entry apart.
+    if os.path.exists(config := os.path.join(root, "work", "threshold.json")):
+        return dict.fromkeys(ResultsFolder(root).names, read_json(config)["contrasts"])
+    raise InputError(f"{root} holds the results of another analysis. Choose another folder.")
+
+
+def run_entries(entries: Sequence[dict[str, Any]], threads: int = 1) -> list[Run]:
+    """Run the contrasts of the first entry. Any others are the parts of its conjunction."""
+    try:
+        contrasts = listed_contrasts(resolve({"contrasts": list(entries)}))
+        contrasts = contrasts[:1] if entries[1:] else contrasts
+        studies = list(map(checked_study, contrasts))
+        # As in the workflow's jobs: more BLAS threads could reorder sums.
+        with threadpool_limits(1):
+            return [
+                Run(contrast, analyse_contrast(contrast, study, threads), tuple(entries))
+                for contrast, study in zip(contrasts, studies, strict=True)
+            ]
+    except InputError as error:
+        raise InputError(re.sub(r"contrasts\[0\](\.|: )", "", str(error))) from None
 
 
 def run_analysis(images: Any, name: str, threads: int, settings: Mapping[str, Any]) -> Run:
@@ -69,23 +96,36 @@ def run_analysis(images: Any, name: str, threads: int, settings: Mapping[str, An
     parts = [_part(analysis) for analysis in given.get("conjunction") or ()]
     if parts:
         given["conjunction"] = [part.contrast.name for part in parts]
-    try:
-        entry, mesh = config_entry(images, given)
-        entries = (entry, *(part.entries[0] for part in parts))
-        config = resolve({"contrasts": list(entries)})
-        if config.contrasts[0].study.per_subject:
-            raise InputError("This names a finished map for each subject. Analyse one at a time.")
-        if entry.get("design", {}).get("pairwise"):
-            raise InputError(
-                "`pairwise` makes several contrasts, and `analyse` runs one. Use a config."
-            )
-        contrast = listed_contrasts(config)[0]
-        # As in the workflow's jobs: more BLAS threads could reorder sums.
-        with threadpool_limits(1):
-            analysis = analyse_contrast(contrast, checked_study(contrast), threads)
-    except InputError as error:
-        raise InputError(re.sub(r"contrasts\[0\](\.|: )", "", str(error))) from None
-    return Run(contrast, analysis, entries, parts[0].mesh if parts else mesh)
+    entry, mesh = config_entry(images, given)
+    statmap, design = entry.get("statmap"), entry.get("design")
+    if statmap is not None and (isinstance(statmap, dict) or "{subject}" in str(statmap)):
+        raise InputError("This names a finished map for each subject. Analyse one at a time.")
+    if isinstance(design, dict) and design.get("pairwise"):
+        raise InputError(
+            "`pairwise` makes several contrasts, and `analyse` runs one. Use a config."
+        )
+    (run,) = run_entries([entry, *(part.entries[0] for part in parts)], threads)
+    # Its label must not depend on what else is saved beside it.
+    entries = ({"label": run.contrast.label} | entry, *run.entries[1:])
+    return replace(run, entries=entries, mesh=parts[0].mesh if parts else mesh)
+
+
+def _drawn_on_files(result: Result, entries: Sequence[Mapping[str, Any]]) -> Result:
+    """Name the saved copies of a background and of meshes that were in memory."""
+    spec = result.background
+    given: Any = next(
+        (entry["mesh"] for entry in entries if isinstance(entry.get("mesh"), dict)), {}
+    )
+    meshes = {
+        side: {**mesh, "source": given[SIDE_NAMES[side]]}
+        if isinstance(mesh["source"], InMemory)
+        else mesh
+        for side, mesh in spec.meshes.items()
+    }
+    image = (
+        entries[0].get("background", spec.image) if isinstance(spec.image, InMemory) else spec.image
+    )
+    return replace(result, background=replace(spec, image=image, meshes=meshes))
 
 
 def _part(analysis: Any) -> Run:

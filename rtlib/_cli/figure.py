@@ -28,15 +28,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def write_figure(arguments: argparse.Namespace) -> int:
     extension = output_format(arguments.output, _FORMATS)
-    record, method = chosen_result(arguments)
+    result, method = chosen_result(arguments)
     from rtlib._io.storage import write_bytes
-    from rtlib._plotting.journal_figure import journal_figure
+    from rtlib._reporting.manuscript import captioned_figure
 
     slices: dict[str, list[float]] = {}
     for axis, positions in arguments.slices or ():
         slices.setdefault(axis, []).extend(positions)
-    figure = journal_figure(
-        record, method, slices or None, arguments.width, arguments.background, arguments.mesh
+    figure = captioned_figure(
+        result, method, slices or None, arguments.width, arguments.background, arguments.mesh
     )
     options = {"pil_kwargs": {"compression": "tiff_lzw"}} if extension.startswith("tif") else {}
     figure.savefig(stream := io.BytesIO(), format=extension, **options)

@@ -10,7 +10,7 @@ from rtlib._errors import InputError, listing
 from rtlib._workflow.console.screen import write
 
 if TYPE_CHECKING:
-    from rtlib._results.record import Record
+    from rtlib._results.record import Result
 
 
 def add_result_arguments(parser: argparse.ArgumentParser, formats: Sequence[str]) -> None:
@@ -31,17 +31,16 @@ def output_format(path: str, formats: Sequence[str]) -> str:
     return extension
 
 
-def chosen_result(arguments: argparse.Namespace) -> "tuple[Record, str]":
+def chosen_result(arguments: argparse.Namespace) -> "tuple[Result, str]":
     """It also repeats the run's warnings, since this is the last step before print."""
-    from rtlib._results.reading import ResultsFolder
+    from rtlib._results.loading import ResultsFolder
 
     folder = ResultsFolder(arguments.results)
     names = list(folder.names.values())
     if arguments.contrast is None and len(names) != 1:
         raise InputError(f"Name a contrast after {arguments.results}: {listing(names, 40)}.")
-    record = folder.record(folder.label(arguments.contrast or names[0]))
-    method = arguments.method or record.lead
-    sidecar = record.sidecar(method)
-    doubts = record.about.get("overview", {}).get("doubts", sidecar["warnings"])
-    write(sys.stderr, [f"WARNING: {text}" for text in doubts])
-    return record, method
+    result = folder.result(folder.label(arguments.contrast or names[0]))
+    method = result.method(arguments.method or result.lead.method)
+    warnings = method.warnings if result.warnings is None else result.warnings
+    write(sys.stderr, [f"WARNING: {text}" for text in warnings])
+    return result, method.method

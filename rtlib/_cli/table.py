@@ -21,12 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def write_table(arguments: argparse.Namespace) -> int:
     extension = output_format(arguments.output, _FORMATS)
-    record, method = chosen_result(arguments)
+    result, method = chosen_result(arguments)
     from rtlib._io.storage import write_bytes
-    from rtlib._reporting.journal_table import journal_table
+    from rtlib._reporting.manuscript import journal_table
     from rtlib._reporting.markup import as_html, as_latex, as_markdown, as_text, as_tsv
 
-    table = journal_table(record, method, arguments.rows)
+    table = journal_table(result, method, arguments.rows)
     writers = {"tex": as_latex, "md": as_markdown, "html": as_html, "tsv": as_tsv}
     write_bytes(arguments.output, writers[extension](table).encode())
     write(sys.stdout, [*as_text(table).splitlines(), "", f"Wrote {arguments.output}."])

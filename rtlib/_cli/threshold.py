@@ -9,7 +9,6 @@ from typing import Any
 
 from rtlib._errors import InputError
 from rtlib._io.formats import HEMI, hemisphere_files, split_selector
-from rtlib._io.storage import require_writable, write_json
 from rtlib._workflow.console.screen import write
 
 _EXTENSIONS = re.compile(
@@ -25,34 +24,17 @@ _HEMI_WORD = re.compile(r"^(hemi-)?\{hemi\}[._-]?|[._-]?(hemi-)?\{hemi\}")
 
 
 def threshold_map(arguments: argparse.Namespace) -> int:
-    from rtlib._analysis.contrast import analyse_contrast
-    from rtlib._config.resolve import resolve
-    from rtlib._results.analysis import save_analysis
-    from rtlib._results.summary import save_summary
-    from rtlib._study.contrasts import listed_contrasts
-    from rtlib._workflow.checks import checked_study
+    from rtlib._api.run import run_entries, saved_entries
     from rtlib._workflow.console.summary import summary
 
     name = _HEMI_WORD.sub("", _EXTENSIONS.sub("", os.path.basename(arguments.statmap))) or "map"
     output = arguments.output or f"{name}_thresholded"
-    require_writable(output)
-    given = {"output": ".", "contrasts": [_entry(name, arguments)]}
-    config = resolve(given)
-    studies = [(contrast, checked_study(contrast)) for contrast in listed_contrasts(config)]
-    # It marks the folder as this command's own.
-    marker = os.path.join(output, "work", "threshold.json")
-    if os.path.exists(os.path.join(output, "thresholds.tsv")) and not os.path.exists(marker):
-        raise InputError(
-            f"{output} holds the results of another analysis. Choose another --output."
-        )
-
-    digests = []
-    for contrast, study in studies:
-        analysis = analyse_contrast(contrast, study)
-        write_json(marker, given)
-        digests.append(save_analysis(output, contrast, analysis))
-    save_summary(output, config.resolved, digests)
-    write(sys.stdout, summary(output, digests))
+    # A folder that cannot take the results is refused before the work.
+    saved_entries(output)
+    runs = run_entries([_entry(name, arguments)])
+    for run in runs:
+        run.save(output)
+    write(sys.stdout, summary(output, [run.result for run in runs]))
     return 0
 
 

@@ -1,6 +1,5 @@
 """The interface between arrays and space."""
 
-import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,13 +9,12 @@ import numpy as np
 
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.result import Bools, Floats, Ints
-from rtlib._words import plural
+from rtlib._words import plural, reworded
 
 NIFTI, CIFTI, GIFTI = ".nii.gz", ".dscalar.nii", ".func.gii"
 PARCELS = ".pscalar.nii"
 # CONN keeps both hemispheres of fsaverage in a NIfTI file of this shape.
 CONN, CONN_SHAPE = ".surf.nii", (42, 83, 94)
-_VOXEL = re.compile(r"\b[Vv]oxels?\b")
 
 
 @dataclass(frozen=True)
@@ -62,12 +60,7 @@ class Geometry(ABC):
 
     def reworded(self, text: str) -> str:
         """rtlib's own sentences about voxels, as they are true here. Never for users' text."""
-
-        def word(match: re.Match[str]) -> str:
-            noun = self.nouns if match[0].endswith("s") else self.noun
-            return noun.capitalize() if match[0][0] == "V" else noun
-
-        return _VOXEL.sub(word, text)
+        return reworded(text, self.noun)
 
     @property
     @abstractmethod

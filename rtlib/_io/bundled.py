@@ -23,7 +23,7 @@ _COMPUTING = (
     "h5py",
 )
 _PRESENTING = ("matplotlib", "pillow", "jinja2")
-_PRESENTATION_CODE = ("_plotting", "_reporting", "_paper", "_init", "_cli")
+_PRESENTATION_CODE = ("_plotting", "_reporting", "_paper", "_init", "_api", "_cli")
 
 
 def project_file(name: str) -> Path:

@@ -3,6 +3,7 @@
 Unlike a pickle, the text can be compared, and reading it can make nothing but those records.
 """
 
+import hashlib
 import io
 import json
 from collections.abc import Mapping
@@ -28,7 +29,7 @@ def from_text(text: str) -> Any:
     return _decode(json.loads(text), {})
 
 
-def save_record(path: str, record: Any) -> None:
+def save_job_file(path: str, record: Any) -> None:
     arrays: dict[str, Any] = {}
     text = json.dumps(_encode(record, arrays))
     packed = io.BytesIO()
@@ -36,7 +37,7 @@ def save_record(path: str, record: Any) -> None:
     write_bytes(path, packed.getvalue())
 
 
-def load_record(kind: type[Record], path: str) -> Record:
+def load_job_file(kind: type[Record], path: str) -> Record:
     try:
         with np.load(path) as stored:
             record = _decode(json.loads(stored["record"].tobytes()), stored)
@@ -82,3 +83,8 @@ def _decode(value: Any, arrays: Mapping[str, Any]) -> Any:
     if not (isinstance(kind, type) and is_dataclass(kind)):
         raise TypeError(f"{name} is not one of rtlib's records.")
     return kind(**{key: _decode(item, arrays) for key, item in value["fields"].items()})
+
+
+def fingerprint(*settings: Any) -> str:
+    """Equal for equal settings, within one release."""
+    return hashlib.sha256(as_text(settings).encode()).hexdigest()

@@ -83,7 +83,7 @@ def hinted_side(path: str) -> str:
 
 
 def sides_in_gifti(path: str, image: Any) -> dict[str, str]:
-    """Evidence for `agreed_side`."""
+    """MethodInput for `agreed_side`."""
     evidence = {"the mesh that it names": side_in_name(image.meta.get("SurfaceID", ""))}
     for place, owner in enumerate([image, *image.darrays]):
         structure = owner.meta.get("AnatomicalStructurePrimary", "")

@@ -11,11 +11,10 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property, lru_cache
 from itertools import islice
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -382,14 +381,6 @@ def write_table(path: str | Path, columns: Sequence[str], rows: Iterable[Iterabl
     writer.writerow(map(_format, columns))
     writer.writerows(map(_format, row) for row in rows)
     write_bytes(path, stream.getvalue().encode())
-
-
-def write_records(
-    path: str | Path, kind: type, records: Iterable[Any], columns: Sequence[str] = ()
-) -> None:
-    """A row for each record of a dataclass `kind`, with all its fields unless `columns` says."""
-    names = columns or [column.name for column in fields(kind)]
-    write_table(path, names, map(attrgetter(*names), records))
 
 
 def _format(value: Any) -> str:

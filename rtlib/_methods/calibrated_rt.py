@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from rtlib import _defaults
-from rtlib._methods.method import Evidence, Fit, Method
+from rtlib._methods.method import Fit, Method, MethodInput
 from rtlib._stats.result import Threshold
 
 
 @dataclass(frozen=True, kw_only=True)
 class Calibrated(Method):
     name, title, section = "rtCalibrated", "Calibrated RT", "calibrated"
+    test, about = "a test", "the map as a whole"
     relabels = has_curves = fits_the_noise = True
 
     seed: int
@@ -19,7 +20,7 @@ class Calibrated(Method):
     def _alpha(self) -> float:
         return _defaults.ALPHA / self.comparisons
 
-    def run(self, evidence: Evidence) -> Threshold:
+    def run(self, evidence: MethodInput) -> Threshold:
         from rtlib._stats.rt.calibrated import calibrated_test, simes_gated
 
         if evidence.model is None:
@@ -79,13 +80,14 @@ class Calibrated(Method):
 @dataclass(frozen=True, kw_only=True)
 class ClusterRt(Method):
     name, title, section = "rtCluster", "Cluster RT", "calibrated"
+    test, about = "Cluster RT's permutation test", "each core as a whole"
     relabels = is_slow = needs_subjects = has_curves = tests_regions = True
 
     seed: int
     permutations: int
     connectivity: int
 
-    def run(self, evidence: Evidence) -> Threshold:
+    def run(self, evidence: MethodInput) -> Threshold:
         from rtlib._stats.rt.cluster import cluster_test
 
         assert evidence.model is not None

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from rtlib._methods.method import Evidence, Fit, Method
+from rtlib._methods.method import Fit, Method, MethodInput
 from rtlib._stats.result import Threshold
 
 
@@ -15,12 +15,13 @@ def _flips_for(level: float) -> int:
 @dataclass(frozen=True, kw_only=True)
 class Fdr(Method):
     name, title, section = "fdr", "FDR", "fdr"
+    test, control = "Benjamini and Hochberg's test", "false discovery rate"
     trusts_z = True
 
     level: str = field(default="fdr", init=False)
     q: float
 
-    def run(self, evidence: Evidence) -> Threshold:
+    def run(self, evidence: MethodInput) -> Threshold:
         from rtlib._stats.levels import fdr_threshold
 
         return fdr_threshold(evidence.z, self.q / self.comparisons, tail=self.tail)
@@ -41,12 +42,13 @@ class Fdr(Method):
 @dataclass(frozen=True, kw_only=True)
 class Bonferroni(Method):
     name, title, section = "bonferroni", "Bonferroni", "bonferroni"
+    test = "Bonferroni's test"
     trusts_z = True
 
     level: str = field(default="bonferroni", init=False)
     alpha: float
 
-    def run(self, evidence: Evidence) -> Threshold:
+    def run(self, evidence: MethodInput) -> Threshold:
         from rtlib._stats.levels import bonferroni_threshold
 
         return bonferroni_threshold(evidence.z, self.alpha / self.comparisons, tail=self.tail)
@@ -66,12 +68,13 @@ class Bonferroni(Method):
 @dataclass(frozen=True, kw_only=True)
 class Uncorrected(Method):
     name, title, section = "uncorrected", "Uncorrected", "uncorrected"
+    test, control = "a test", ""
     trusts_z = True
 
     level: str = field(default="uncorrected", init=False)
     p: float
 
-    def run(self, evidence: Evidence) -> Threshold:
+    def run(self, evidence: MethodInput) -> Threshold:
         from rtlib._stats.levels import uncorrected_threshold
 
         return uncorrected_threshold(evidence.z, self.p, tail=self.tail)

@@ -20,7 +20,7 @@ Fit = Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class MethodInput:
     """z at each element, their neighbours at any connectivity, and the model behind z if any."""
 
     z: Floats
@@ -56,6 +56,10 @@ class Method(ABC):
     fits_the_noise: ClassVar[bool] = False
     takes_f: ClassVar[bool] = True
     states_level: ClassVar[bool] = True
+    # For its claim: the test, what one finding is about, and the error rate that is controlled.
+    test: ClassVar[str] = ""
+    about: ClassVar[str] = "each voxel"
+    control: ClassVar[str] = "family-wise"
     # It reads p values off z, so it is given a calibrated z where the model needs one.
     trusts_z: ClassVar[bool] = False
     tests_regions: ClassVar[bool] = False
@@ -67,7 +71,7 @@ class Method(ABC):
     comparisons: int = 1
 
     @abstractmethod
-    def run(self, evidence: Evidence) -> Threshold: ...
+    def run(self, evidence: MethodInput) -> Threshold: ...
 
     @abstractmethod
     def describe(self, fit: Fit) -> str:
@@ -76,6 +80,10 @@ class Method(ABC):
     @abstractmethod
     def guarantee(self, has_subjects: bool) -> str:
         """What a reader may conclude from its clusters, and what not."""
+
+    def doubt(self) -> str:
+        """Why its settings alone keep it from its stated level, or ""."""
+        return ""
 
     def curves(self, result: Any) -> "list[Curves]":
         """RT's curves for the report, from what `run` returned."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from rtlib import _defaults
-from rtlib._methods.method import Evidence, Fit, Method
+from rtlib._methods.method import Fit, Method, MethodInput
 from rtlib._stats.result import Threshold
 
 # TFCE of one map takes about as long as this many maps take to compute.
@@ -13,7 +13,7 @@ _TFCE_COST = 30
 
 @dataclass(frozen=True, kw_only=True)
 class _Permutation(Method):
-    section = "permutation"
+    section, test = "permutation", "a permutation test"
     relabels = is_slow = needs_subjects = corrects_p = True
 
     seed: int
@@ -22,7 +22,7 @@ class _Permutation(Method):
 
     def _test(
         self,
-        evidence: Evidence,
+        evidence: MethodInput,
         statistic: Literal["voxel", "mass", "size", "tfce"],
         connectivity: int = _defaults.CONNECTIVITY,
         cluster_p: float = _defaults.VOXEL_P,
@@ -63,7 +63,7 @@ class VoxelPermutation(_Permutation):
 
     level: str = field(default="voxel", init=False)
 
-    def run(self, evidence: Evidence) -> Threshold:
+    def run(self, evidence: MethodInput) -> Threshold:
         result = self._test(evidence, "voxel")
         return replace(result, fit=result.fit | {"of": "F"}) if evidence.of_f_test else result
 
@@ -80,14 +80,14 @@ class VoxelPermutation(_Permutation):
 @dataclass(frozen=True, kw_only=True)
 class ClusterPermutation(_Permutation):
     name, title = "permCluster", "Cluster permutation"
-    forms_clusters = True
+    forms_clusters, about = True, "each cluster as a whole"
 
     level: str = field(default="cluster", init=False)
     cluster_p: float
     cluster_statistic: Literal["mass", "size"]
     connectivity: int
 
-    def run(self, evidence: Evidence) -> Threshold:
+    def run(self, evidence: MethodInput) -> Threshold:
         return self._test(evidence, self.cluster_statistic, self.connectivity, self.cluster_p)
 
     def describe(self, fit: Fit) -> str:
@@ -104,11 +104,12 @@ class ClusterPermutation(_Permutation):
 @dataclass(frozen=True, kw_only=True)
 class TfcePermutation(_Permutation):
     name, title = "permTfce", "TFCE permutation"
+    about = "each voxel with its neighbours"
 
     level: str = field(default="tfce", init=False)
     connectivity: int
 
-    def run(self, evidence: Evidence) -> Threshold:
+    def run(self, evidence: MethodInput) -> Threshold:
         return self._test(evidence, "tfce", self.connectivity)
 
     def describe(self, fit: Fit) -> str:

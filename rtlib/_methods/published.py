@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from rtlib._methods.method import Evidence, Fit, Method
+from rtlib._methods.method import Fit, Method, MethodInput
 from rtlib._stats.result import Threshold, keep_tail
 
 
@@ -24,7 +24,7 @@ class _PaperRt(Method):
     @abstractmethod
     def width(self) -> float: ...
 
-    def run(self, evidence: Evidence) -> Threshold:
+    def run(self, evidence: MethodInput) -> Threshold:
         from scipy import special
 
         from rtlib._stats.rt.threshold import SPATIAL_CONNECTIVITY, paper_threshold
@@ -105,7 +105,7 @@ class GammaGaussian(Method):
     min_variance: float
     max_iterations: int
 
-    def run(self, evidence: Evidence) -> Threshold:
+    def run(self, evidence: MethodInput) -> Threshold:
         from rtlib._stats.ggm import gamma_gaussian_threshold
 
         result = gamma_gaussian_threshold(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rtlib._methods.method import Evidence, Fit, Method
+from rtlib._methods.method import Fit, Method, MethodInput
 from rtlib._stats.result import Floats, Threshold, signed_cutoffs, tail_signs
 
 if TYPE_CHECKING:
@@ -20,20 +20,17 @@ _LEAST_FWHM_VOXELS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class _RandomFieldTest(Method):
-    section = "rft"
+    section, test = "rft", "a random-field test"
     corrects_p = True
 
     alpha: float
     fwhm: Fwhm
 
     @abstractmethod
-    def _test(self, noise: "RandomField", evidence: Evidence) -> tuple[Floats, float]:
+    def _test(self, noise: "RandomField", evidence: MethodInput) -> tuple[Floats, float]:
         """Each voxel's corrected p, and the z at which the map is cut."""
 
-    def _settings_warnings(self) -> list[str]:
-        return []
-
-    def run(self, evidence: Evidence) -> Threshold:
+    def run(self, evidence: MethodInput) -> Threshold:
         smoothness = evidence.smoothness(self.fwhm)
         if isinstance(smoothness, str):
             return Threshold(
@@ -46,7 +43,7 @@ class _RandomFieldTest(Method):
         p, cutoff = self._test(noise, evidence)
         p = np.minimum(p * self.comparisons, 1)
         selected = p <= self.alpha
-        warnings = self._settings_warnings()
+        warnings = [f"{self.doubt()} Lower `rft.cluster_p`."] if self.doubt() else []
         if (width := np.cbrt(noise.voxels_per_resel)) < _LEAST_FWHM_VOXELS:
             warnings.append(
                 f"The smoothness is {width:.1f} voxels. Under about {_LEAST_FWHM_VOXELS}, the "
@@ -81,7 +78,7 @@ class VoxelField(_RandomFieldTest):
 
     level: str = field(default="voxel", init=False)
 
-    def _test(self, noise: "RandomField", evidence: Evidence) -> tuple[Floats, float]:
+    def _test(self, noise: "RandomField", evidence: MethodInput) -> tuple[Floats, float]:
         from rtlib._stats.rft import voxelwise_p
 
         per_search = self.alpha / self.comparisons / len(tail_signs(self.tail))
@@ -100,13 +97,13 @@ class VoxelField(_RandomFieldTest):
 @dataclass(frozen=True, kw_only=True)
 class ClusterField(_RandomFieldTest):
     name, title = "rftCluster", "Cluster RFT"
-    forms_clusters = True
+    forms_clusters, about = True, "each cluster as a whole"
 
     level: str = field(default="cluster", init=False)
     cluster_p: float
     connectivity: int
 
-    def _test(self, noise: "RandomField", evidence: Evidence) -> tuple[Floats, float]:
+    def _test(self, noise: "RandomField", evidence: MethodInput) -> tuple[Floats, float]:
         from scipy.special import ndtri
 
         from rtlib._stats.rft import clusterwise_p
@@ -115,22 +112,19 @@ class ClusterField(_RandomFieldTest):
         neighbours = evidence.neighbours(self.connectivity)
         return clusterwise_p(noise, evidence.z, neighbours, self.tail, forming_z), forming_z
 
-    def _settings_warnings(self) -> list[str]:
-        return [
+    def doubt(self) -> str:
+        if self.cluster_p <= _SAFE_FORMING_P:
+            return ""
+        return (
             f"Clusters are formed at p < {self.cluster_p:g}. Above {_SAFE_FORMING_P:g}, random "
-            "field theory gives p values that are too small. Lower `rft.cluster_p`."
-        ] * (self.cluster_p > _SAFE_FORMING_P)
+            "field theory gives p values that are too small."
+        )
 
     def describe(self, fit: Fit) -> str:
         formed = f"clusters formed at p < {self.cluster_p:g}"
         return self._sentences(f"on the extent of {formed} [friston]", fit)
 
     def guarantee(self, has_subjects: bool) -> str:
-        if self.cluster_p > _SAFE_FORMING_P:
-            return (
-                "At this forming level, wholly false clusters come more often than the stated "
-                f"{100 * self.alpha:g}%."
-            )
         return (
             "If the noise is a Gaussian field, equally smooth everywhere, the chance that any of "
             f"its clusters is wholly false is about {100 * self.alpha:g}%. Real noise can raise "

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from rtlib._reporting.pages import inline, render
+from rtlib._plotting.inline import inline
+from rtlib._reporting.pages import render
 
 Row = dict[str, Any]
 COLUMNS = ("table", "cell", "method", "runs", "ours", "se", "printed", "difference", "differs")

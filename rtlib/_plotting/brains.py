@@ -1,54 +1,100 @@
-"""Figures of a volume: slices and glass brains."""
+"""The report's figures of the brain: slices and glass brains, or sheets of a surface's views."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image, ImageFilter
 
-from rtlib._plotting.layers import FOOT, Layer, Scale, Series
-from rtlib._plotting.sampling import sample
-from rtlib._plotting.scene import Scene, View, upright
+from rtlib._geometry.domain import Domain
+from rtlib._geometry.surface import Surface
+from rtlib._plotting.cortex import cortex_rows
+from rtlib._plotting.layers import FOOT, Layer, Scale, Series, coloured_z, other_series, z_series
+from rtlib._plotting.panels import Panel, Scene, upright
 from rtlib._plotting.style import INK, Canvas
-from rtlib._words import number
+from rtlib._results.record import Result
 
-_SLICES = 6
-# Pixels: the figure, the column of row labels, and the line of headings.
+_SLICES, _OUTLINE = 6, (28, 35, 48)
+# Pixels: a figure of slices, its column of row labels, and a line of headings.
 _WIDTH, _LABELS, _HEAD = 1720, 310, 50
+# Pixels: a sheet, a lateral view, the line under each row for its titles, and a margin.
+_SHEET_WIDTH, _VIEW_WIDTH, _TITLES, _MARGIN = 1000, 400, 28, 20
 
 
-def draw_volume(scene: Scene, z: Series, others: dict[str, Series]) -> dict[str, Image.Image]:
-    selections = [layer.selected for layer in z.layers if layer.selected is not None]
-    heights = scene.heights(selections, _SLICES)
-    views = [scene.axial(height) for height in heights]
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Panels side by side as `one`. `places` has each one's title, left, top, width and height."""
 
-    def picture(layer: Layer, scale: Scale, view: View) -> np.ndarray:
-        values = (
-            sample(layer.values, scene.grid, view.grid, order=0)
-            if layer.whole
-            else view.spread(layer.values)
-        )
-        selected = None if layer.selected is None else view.spread(layer.selected)
-        return scale.paint(view.grey, values, selected)[:, :, 0]
-
-    figures = {"glass": _glass_figure(scene.volume, z)}
-    for name, series in ({"slices": z} | others).items():
-        rows = [[picture(layer, series.scale, view) for view in views] for layer in series.layers]
-        figures[name] = _slice_figure(heights, rows, series)
-    return figures
+    one: Panel
+    places: tuple[tuple[str, int, int, int, int], ...]
 
 
-def _slice_figure(
-    heights: list[float], rows: list[list[np.ndarray]], series: Series
-) -> Image.Image:
-    width, depth = rows[0][0].shape[:2]
+def sheet_of(rows: list[list[Panel]]) -> Sheet:
+    heights = [row[0].grey.shape[0] + _TITLES for row in rows]
+    grey = np.full((sum(heights), _SHEET_WIDTH), 255, np.uint8)
+    element, places, top = np.full(grey.shape, -1), [], 0
+    for row, row_height in zip(rows, heights, strict=True):
+        gap = (_SHEET_WIDTH - sum(panel.grey.shape[1] for panel in row)) // len(row)
+        left = gap // 2
+        for panel in row:
+            height, width = panel.grey.shape
+            place = slice(top, top + height), slice(left, left + width)
+            grey[place], element[place] = panel.grey, panel.element
+            places.append((panel.title, left, top, width, height))
+            left += width + gap
+        top += row_height
+    return Sheet(Panel("", grey, element), tuple(places))
+
+
+def cortical_rows(domain: Domain) -> list[list[Panel]]:
+    """The views of the cortex that a sheet has room for. One hemisphere takes one row."""
+    surface = domain.geometry
+    rows = cortex_rows(surface, _VIEW_WIDTH) if isinstance(surface, Surface) else []
+    return [rows[0] + rows[1][::-1]] if rows and len(rows[0]) == 2 else rows
+
+
+def draw_brains(
+    result: Result, scene: Scene | None, cortex: list[list[Panel]]
+) -> dict[str, Image.Image]:
+    """The figures by their names."""
+    maps, series, slices = z_series(result), other_series(result), []
+    if scene:
+        count = _SLICES
+        if isinstance(result.domain.geometry, Surface):
+            count = min(_SHEET_WIDTH // (scene.display_grid(1.0).shape[0] + 4), _SLICES + 1)
+        selections = [result.selected(method.method) for method in result.reportable]
+        slices = [scene.slice(2, mm) for mm in scene.heights(selections, coloured_z(result), count)]
+    if scene and not isinstance(result.domain.geometry, Surface):
+        figures = {
+            name: _slice_figure(slices, one) for name, one in ({"slices": maps} | series).items()
+        }
+        return figures | {"glass": _glass_figure(scene.volume, maps)}
+    if not (cortex or slices):
+        return {}
+    sheet = sheet_of([*cortex, slices] if slices else cortex)
+    return {name: _sheet_figure(sheet, one) for name, one in ({"surfaces": maps} | series).items()}
+
+
+def _outlined(layer: Layer, panel: Panel, scale: Scale) -> np.ndarray:
+    picture = layer.paint(panel, scale)
+    if layer.selected is not None:
+        padded = np.pad(inside := panel.show(layer.selected), 1)
+        beside = padded[2:, 1:-1] | padded[:-2, 1:-1] | padded[1:-1, 2:] | padded[1:-1, :-2]
+        picture[beside & ~inside] = _OUTLINE
+    return picture
+
+
+def _slice_figure(panels: list[Panel], series: Series) -> Image.Image:
+    depth, width = panels[0].grey.shape
     left = _LABELS if series.layers[0].name else 0
-    zoom = min((_WIDTH - left) / len(heights) / width, 360 / depth)
+    zoom = min((_WIDTH - left) / len(panels) / width, 360 / depth)
     across, down = zoom * width, zoom * depth
-    canvas = Canvas(_WIDTH, _HEAD + round(down * len(rows)) + FOOT)
-    for column, height in enumerate(heights):
-        x = left + (column + 0.5) * across
-        canvas.write(x, _HEAD - 4, f"z = {number(height, 0)} mm", "md", 8.5, INK)
-    for position, (layer, row) in enumerate(zip(series.layers, rows, strict=True)):
+    canvas = Canvas(_WIDTH, _HEAD + round(down * len(series.layers)) + FOOT)
+    for column, panel in enumerate(panels):
+        canvas.write(left + (column + 0.5) * across, _HEAD - 4, f"{panel.title} mm", "md", 8.5, INK)
+    for position, layer in enumerate(series.layers):
         top = _HEAD + position * down
-        canvas.paste(np.hstack([upright(picture) for picture in row]), left, top, zoom)
+        row = np.hstack([_outlined(layer, panel, series.scale) for panel in panels])
+        canvas.paste(row, left, top, zoom)
         canvas.heading(10, top + down / 2, layer.name.replace(" mixture", "\nmixture"))
         canvas.write(10, top + down / 2 + 6, layer.note, "la")
         canvas.write(left + 6, top + 8, "L", "la", 8.5)
@@ -57,7 +103,22 @@ def _slice_figure(
     return canvas.image
 
 
-def _glass_figure(view: View, series: Series) -> Image.Image:
+def _sheet_figure(sheet: Sheet, series: Series) -> Image.Image:
+    columns = min(len(series.layers), 2)
+    across, down = _SHEET_WIDTH + 2 * _MARGIN, len(sheet.one.grey) + _HEAD + 10
+    canvas = Canvas(columns * across, -(-len(series.layers) // columns) * down + FOOT)
+    for position, layer in enumerate(series.layers):
+        row, column = divmod(position, columns)
+        left, top = column * across + _MARGIN, row * down + _HEAD + 10
+        canvas.paste(_outlined(layer, sheet.one, series.scale), left, top)
+        canvas.heading(left, top - 6, layer.name, layer.note, size=9.5)
+        for title, x, y, width, height in sheet.places:
+            canvas.write(left + x + width / 2, top + y + height, title, "ma")
+    series.add_key(canvas)
+    return canvas.image
+
+
+def _glass_figure(view: Panel, series: Series) -> Image.Image:
     maps = series.layers[1:] or series.layers
     tissue = view.grey < 250
     outlines = [_outline(tissue.sum(axis=axis)) for axis in range(3)]
@@ -68,7 +129,7 @@ def _glass_figure(view: View, series: Series) -> Image.Image:
     canvas = Canvas(_WIDTH, -(-len(maps) // columns) * down + FOOT)
     for position, layer in enumerate(maps):
         values = layer.values if layer.selected is None else layer.values * layer.selected
-        volume = view.spread(values.astype(np.float32))
+        volume = view.show(values)
         row, column = divmod(position, columns)
         left, top = column * _WIDTH / columns + 17, row * down + _HEAD
         canvas.heading(left, top - 4, layer.name, layer.note)

@@ -1,34 +1,55 @@
-"""An inflated hemisphere as pictures that know each pixel's vertex.
+"""An inflated hemisphere as panels, which know each pixel's vertex.
 
 The triangles are drawn once, so that each map on them is then only a look-up.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from rtlib._geometry.structure import Mesh
+from rtlib._geometry.structure import SIDE_NAMES, Mesh
+from rtlib._geometry.surface import Surface
 from rtlib._io.meshes import template_display
+from rtlib._plotting.panels import Panel
 from rtlib._stats.result import Floats, Ints
 
 _INFLATING_FWHM = 45.0
 # A mesh of more vertices is inflated by way of patches of this width, in mm.
 _MOST_VERTICES, _PATCH = 50_000, 4.0
+# What a lateral view counts for beside a slice.
+_VIEW_MM = 180
 _GYRUS, _SULCUS, _WALL = 232, 186, 150
 
 
-@dataclass(frozen=True, eq=False)
-class Picture:
-    """Rows of pixels from the top: their grey level, and the index that each shows, or -1."""
+def cortex_rows(surface: Surface, width: int) -> list[list[Panel]]:
+    """Two rows of views, or none without a mesh. `width` is a lateral view's, in pixels."""
+    views: dict[str, dict[str, tuple[np.ndarray, Ints]]] = {}
+    for cortex, span in surface.spans():
+        if cortex.mesh is not None:
+            # The last entry answers the -1 of a pixel off the surface.
+            elements = np.full(cortex.n_vertices + 1, -1)
+            elements[cortex.indices] = np.arange(span.start, span.stop)
+            drawn = hemisphere_views(cortex.mesh, cortex.hemisphere, width, width * 2 // 3)
+            views[cortex.hemisphere] = {
+                name: (view.grey, elements[view.element]) for name, view in drawn.items()
+            }
+    sides = sorted(views)
 
-    grey: np.ndarray
-    index: Ints
+    def panel(title: str, name: str, shown: list[str]) -> Panel:
+        grey, element = map(np.hstack, zip(*(views[side][name] for side in shown), strict=True))
+        up, across = np.array(grey.shape) * _VIEW_MM / width
+        return Panel(title, grey, element, (0, across, 0, up), "LR" if shown[1:] else "")
 
-    def flipped(self, axis: int) -> "Picture":
-        return Picture(np.flip(self.grey, axis), np.flip(self.index, axis))
+    rows = []
+    for name, between, title in (("lateral", "above", "Dorsal"), ("medial", "below", "Ventral")):
+        if row := [panel(f"{SIDE_NAMES[side].title()} {name}", name, [side]) for side in sides]:
+            rows.append([row[0], panel(title, between, sides), *row[1:]])
+    return rows
 
 
-def hemisphere_views(mesh: Mesh, side: str, width: int, height: int) -> dict[str, Picture]:
+def _flipped(view: Panel, axis: int) -> Panel:
+    return Panel("", np.flip(view.grey, axis), np.flip(view.element, axis))
+
+
+def hemisphere_views(mesh: Mesh, side: str, width: int, height: int) -> dict[str, Panel]:
     """Lateral and medial views of this size, and narrower ones from above and below.
 
     None is a mirror image. From below, left stays on the left because the front is at the bottom.
@@ -40,9 +61,9 @@ def hemisphere_views(mesh: Mesh, side: str, width: int, height: int) -> dict[str
     points = points.astype(np.float64)
     from_right, behind = _front_and_back(points[:, [1, 2, 0]], mesh.faces, tone, width, height)
     above, beneath = _front_and_back(points, mesh.faces, tone, width // 4, height)
-    from_left = behind.flipped(1)
+    from_left = _flipped(behind, 1)
     lateral, medial = (from_left, from_right) if side == "L" else (from_right, from_left)
-    return {"lateral": lateral, "medial": medial, "above": above, "below": beneath.flipped(0)}
+    return {"lateral": lateral, "medial": medial, "above": above, "below": _flipped(beneath, 0)}
 
 
 def _inflated(mesh: Mesh) -> tuple[Floats, Floats]:
@@ -99,7 +120,7 @@ def _at_vertices(of_faces: Floats, faces: Ints, count: int) -> Floats:
 
 def _front_and_back(
     points: Floats, faces: Ints, tone: Floats, width: int, height: int
-) -> tuple[Picture, Picture]:
+) -> tuple[Panel, Panel]:
     """The nearest and the farthest triangles, where x is rightwards, y up and z towards the eye."""
     low, high = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
     size = np.array([width, height])
@@ -113,11 +134,11 @@ def _front_and_back(
     facing = _at_vertices(np.abs(_face_normals(points, faces)[:, 2]), faces, len(points))
     shade = tone * (0.62 + 0.38 * facing)
 
-    def picture(hits: Ints) -> Picture:
+    def picture(hits: Ints) -> Panel:
         grey, vertex = np.full(width * height, 255, np.uint8), np.full(width * height, -1)
         grey[pixel[hits]] = np.sum(weights[hits] * shade[corners[hits]], axis=1)
         vertex[pixel[hits]] = corners[hits, weights[hits].argmax(axis=1)]
-        return Picture(grey.reshape(height, width), vertex.reshape(height, width))
+        return Panel("", grey.reshape(height, width), vertex.reshape(height, width))
 
     return picture(order[np.roll(starts, -1) - 1]), picture(order[starts])
 

@@ -1,6 +1,6 @@
 """Plots that show why each threshold fell where it did, and what went into the test."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rtlib._analysis.contrast import ContrastAnalysis
-from rtlib._analysis.findings import MethodResult
-from rtlib._analysis.quality import SubjectQuality
 from rtlib._plotting.style import INK, MUTED, legible, line_style, log_scale, new_figure
+from rtlib._results.record import MethodResult, Result, Row
 from rtlib._stats.ggm import class_densities
 from rtlib._stats.result import Floats
 from rtlib._stats.rt.curves import Curves
-from rtlib._study.design.named_design import NamedDesign
+from rtlib._words import plural
 
 _NAMED_SUBJECTS = 32
 
@@ -28,28 +26,35 @@ class _Line:
     style: dict[str, Any]
 
 
-def draw_diagnostics(analysis: ContrastAnalysis) -> dict[str, Figure]:
-    study, results = analysis.study, analysis.findings.results
+def draw_diagnostics(result: Result) -> dict[str, Figure]:
+    methods = list(result.methods.values())
     lines = [
         _Line(
-            ", ".join(filter(None, [result.method.title, curves.label])),
-            curves,
-            line_style(position) | ({"linestyle": ":"} if "negative" in curves.label else {}),
+            ", ".join(filter(None, [method.title, curves["label"]])),
+            _as_arrays(curves),
+            line_style(position) | ({"linestyle": ":"} if "negative" in curves["label"] else {}),
         )
-        for position, result in enumerate(results)
-        for curves in result.curves
+        for position, method in enumerate(methods)
+        for curves in method.curves
     ]
-    nouns = study.geometry.nouns
-    figures = {"histogram": _histogram(analysis.maps.z, results)}
+    nouns = plural(result.noun)
+    figures = {"histogram": _histogram(result.values("z"), methods)}
     if lines:
         figures["eta"] = _by_k([(line, line.curves.eta) for line in lines], "η", nouns, log=True)
         figures["partial_sums"] = _partial_sums(lines, nouns)
     if sigmas := [(line, line.curves.sigma) for line in lines if line.curves.sigma is not None]:
         figures["sigma"] = _by_k(sigmas, "σ of the values taken as noise", nouns, log=False)
-    if study.design:
-        figures["subjects"] = _subjects(analysis.maps.quality)
-        figures["design"] = _design(study.design, study.ids)
+    if result.has_subjects:
+        figures["subjects"] = _subjects([row for row in result.rows("subjects") if row["used"]])
+        figures["design"] = _design(result)
     return figures
+
+
+def _as_arrays(curves: Mapping[str, Any]) -> Curves:
+    lists = {
+        key: np.array(one, float) for key, one in curves.items() if isinstance(one, list | tuple)
+    }
+    return Curves(**{**curves, **lists})
 
 
 def _plot(xlabel: str, ylabel: str, legend_entries: int) -> tuple[Figure, Axes]:
@@ -72,11 +77,11 @@ def _legend(axes: Axes) -> None:
 def _histogram(z: Floats, results: Sequence[MethodResult]) -> Figure:
     cut = []
     for position, result in enumerate(results):
-        ends = result.threshold.threshold_positive, result.threshold.threshold_negative
+        ends = result.threshold_positive, result.threshold_negative
         thresholds = [end for end in ends if end]
-        if thresholds and result.threshold.status != "edge":
-            cut.append((position, result.method.title, thresholds))
-    mixtures = list(filter(None, (result.threshold.fit.get("mixture") for result in results)))
+        if thresholds and result.status != "edge":
+            cut.append((position, result.title, thresholds))
+    mixtures = list(filter(None, (result.fit.get("mixture") for result in results)))
     figure, axes = _plot("z", "Density", len(cut) + 1 + 2 * len(mixtures))
     limits = [*np.quantile(z, [1e-4, 1 - 1e-4]), -4, 4]
     limits += [1.05 * end for *_, ends in cut for end in ends]
@@ -140,17 +145,17 @@ def _subject_axis(axes: Axes, subjects: list[str]) -> None:
     axes.set_xticks(range(0, len(subjects), step), labels, rotation=90, size=7)
 
 
-def _subjects(rows: Sequence[SubjectQuality]) -> Figure:
+def _subjects(rows: Sequence[Row]) -> Figure:
     figure = new_figure(5.2, 3.3)
     panels = figure.subplots(
         3, sharex=True, gridspec_kw={"left": 0.13, "right": 0.97, "top": 0.97, "bottom": 0.2}
     )
-    flagged = np.array([bool(row.flags) for row in rows])
+    flagged = np.array([bool(row["flags"]) for row in rows])
     positions = np.arange(len(rows))
     measures = [
-        ("Coverage", np.array([row.coverage for row in rows]), (0.9, 1)),
-        ("Scale", np.array([row.scale for row in rows]), (0.5, 1.5)),
-        ("Similarity", np.array([row.similarity for row in rows]), (0, 0.1)),
+        ("Coverage", np.array([row["coverage"] for row in rows]), (0.9, 1)),
+        ("Scale", np.array([row["scale"] for row in rows]), (0.5, 1.5)),
+        ("Similarity", np.array([row["similarity"] for row in rows]), (0, 0.1)),
     ]
     for axes, (name, values, usual) in zip(panels, measures, strict=True):
         axes.plot(positions[~flagged], values[~flagged], "o", color="#0072b2", ms=3.5)
@@ -159,13 +164,16 @@ def _subjects(rows: Sequence[SubjectQuality]) -> Figure:
         axes.margins(y=0.15)
         axes.set_ylabel(name)
         axes.yaxis.set_major_locator(MaxNLocator(3))
-    _subject_axis(panels[-1], [row.subject for row in rows])
+    _subject_axis(panels[-1], [row["subject"] for row in rows])
     return figure
 
 
-def _design(design: NamedDesign, subjects: list[str]) -> Figure:
-    columns = dict(design.columns)
-    if design.kind not in ("mean", "repeated"):
+def _design(result: Result) -> Figure:
+    table = result.table("design")
+    assert table is not None
+    subjects, *values = zip(*table.rows, strict=True)
+    columns = dict(zip(table.columns[1:], values, strict=True))
+    if not any(np.ptp(column) == 0 for column in values):
         columns |= {"intercept": (1.0,) * len(subjects)}
     matrix = np.array(list(columns.values()), dtype=float)
     span = np.ptp(matrix, axis=1, keepdims=True)
@@ -178,7 +186,7 @@ def _design(design: NamedDesign, subjects: list[str]) -> Figure:
     names = [legible(name, f"column {number}") for number, name in enumerate(columns, 1)]
     names = [name if len(name) < 24 else name[:22] + "…" for name in names]
     axes.set_yticks(range(len(names)), names, size=7.5)
-    for label in axes.get_yticklabels()[: len(design.tested)]:
+    for label in axes.get_yticklabels()[: result.n_tested_columns]:
         label.set_fontweight("bold")
-    _subject_axis(axes, subjects)
+    _subject_axis(axes, list(subjects))
     return figure

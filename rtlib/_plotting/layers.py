@@ -1,52 +1,36 @@
 """Which maps the figures of the brain show, and in what colours, on slices or on surfaces."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from textwrap import fill
-from typing import Self
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import Colormap
 
-from rtlib._analysis.contrast import ContrastAnalysis
-from rtlib._analysis.findings import MethodResult
-from rtlib._plotting.style import INK, Z_COLOURS, Canvas, with_faint_z
-from rtlib._stats.result import Bools, Floats, Ints
-from rtlib._words import count, joined, number, significant
+from rtlib._methods import METHODS
+from rtlib._plotting.panels import Panel
+from rtlib._plotting.style import INK, Z_COLOURS, Canvas
+from rtlib._results.record import MethodResult, Result
+from rtlib._stats.result import Bools, Floats
+from rtlib._words import count, cut_texts, joined, significant
 
-_OUTLINE = (28, 35, 48)
 # Pixels, for the colour bar.
 FOOT = 120
+# The end of the colour scale lies between these values of z.
+_LIMITS = (4, 8)
+# Unselected voxels show from this |z|, and never more than this opaque.
+_FAINT_FROM, _FAINT_OPACITY = 1.0, 0.28
 
 
-@dataclass(frozen=True, eq=False)
-class ZMap:
-    """`limit` is the end of the colour scale."""
+def coloured_z(result: Result) -> Floats:
+    """z for drawing. A low F is no evidence, and must not look like a negative effect."""
+    z = result.values("z")
+    return np.maximum(z, 1e-6) if result.stat == "F" else z
 
-    values: Floats
-    one_tailed: bool
-    limit: float = 0
 
-    @classmethod
-    def of(cls, analysis: ContrastAnalysis) -> Self:
-        """A few extreme values must not wash out the rest."""
-        z = cls(analysis.maps.z, analysis.study.stat == "F")
-        top = np.ceil(np.quantile(np.abs(z.coloured), 0.9995))
-        return replace(z, limit=float(np.clip(top, 4, 8)))
-
-    @cached_property
-    def coloured(self) -> Floats:
-        """A low F is no evidence, and must not look like a negative effect."""
-        return np.maximum(self.values, 1e-6) if self.one_tailed else self.values
-
-    def levels(self) -> np.ndarray:
-        """Each value's step on the colour scale."""
-        share = np.clip(self.coloured / self.limit, -1, 1) / 2 + 0.5
-        return np.round(share * (Z_COLOURS.N - 1)).astype(np.uint8)
-
-    def part(self, members: Ints) -> Self:
-        return replace(self, values=self.values[members])
+def z_scale(result: Result) -> "Scale":
+    limit = float(np.clip(np.ceil(np.abs(coloured_z(result)).max()), *_LIMITS))
+    return Scale(Z_COLOURS, -limit, limit, "z", saturates=True)
 
 
 @dataclass(frozen=True)
@@ -59,16 +43,15 @@ class Scale:
     saturates: bool = False
 
     def paint(self, grey: np.ndarray, values: np.ndarray, selected: Bools | None) -> np.ndarray:
-        """Selected pixels in full and outlined, and the others faintly. Or else all but zeros."""
-        if selected is None:
-            picture, shown = np.repeat(grey[..., None], 3, axis=-1), values != 0
-        else:
-            picture, shown = with_faint_z(grey, values, self.high), selected
-            padded = np.pad(selected, [(1, 1), (1, 1)] + [(0, 0)] * (selected.ndim - 2))
-            beside = padded[2:, 1:-1] | padded[:-2, 1:-1] | padded[1:-1, 2:] | padded[1:-1, :-2]
-            picture[beside] = _OUTLINE
-        share = (values[shown] - self.low) / (self.high - self.low)
-        picture[shown] = self.colours(share, bytes=True)[:, :3]
+        """Colour the selected pixels in full and the others faintly. Or else all but zeros."""
+        opacity = (values != 0).astype(np.float32)
+        if selected is not None:
+            faint = _FAINT_OPACITY * np.clip((np.abs(values) - _FAINT_FROM) / 1.5, 0, 1)
+            opacity = np.where(selected, 1, faint)
+        picture, shown = np.repeat(grey[..., None], 3, axis=-1), opacity > 0
+        share, weight = (values[shown] - self.low) / (self.high - self.low), opacity[shown, None]
+        colours = self.colours(np.clip(share, 0, 1), bytes=True)[:, :3]
+        picture[shown] = weight * colours + (1 - weight) * picture[shown]
         return picture
 
     def add_bar(self, canvas: Canvas, left: float, width: int) -> None:
@@ -84,13 +67,21 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """`values` are those of the analysed elements, unless they are a `whole` map."""
+    """A whole map to be drawn, with what is `selected` of it, if it is thresholded."""
 
     name: str
     note: str
     values: np.ndarray
     selected: Bools | None = None
-    whole: bool = False
+    analysed: Bools | None = None
+
+    def paint(self, panel: Panel, scale: Scale) -> np.ndarray:
+        grey = panel.grey
+        if self.analysed is not None:
+            # Or the lack of data would look like the lack of an effect.
+            grey = np.where(panel.show(self.analysed), grey, 255 - (255 - grey) // 2)
+        selected = None if self.selected is None else panel.show(self.selected)
+        return scale.paint(grey, panel.show(self.values), selected)
 
 
 @dataclass(frozen=True)
@@ -107,47 +98,50 @@ class Series:
         canvas.write(10, height - FOOT + 16, fill(self.footnote, width // 32), "la")
 
 
-def z_series(analysis: ContrastAnalysis, z: ZMap) -> Series:
-    """The unthresholded map, and then each method that selected something."""
-    results = analysis.findings.reportable or analysis.findings.results
-    noun = analysis.study.geometry.noun
-    found = [
-        Layer(result.method.title, threshold_text(result, noun), z.coloured, result.selected)
-        for result in results
-        if result.n_selected
-    ]
-    empty = [result.method.title for result in results if not result.n_selected]
-    return Series(
-        [Layer("Unthresholded", "", z.coloured), *found],
-        Scale(Z_COLOURS, -z.limit, z.limit, "z", saturates=True),
-        f"Nothing selected by {joined(empty) if found else 'any method'}." if empty else "",
+def z_layer(result: Result, selected: Bools | None, name: str = "", note: str = "") -> Layer:
+    domain = result.domain
+    whole = None if selected is None else domain.spread(selected)
+    return Layer(
+        name, note, domain.spread(coloured_z(result).astype(np.float32)), whole, domain.mask
     )
 
 
-def other_series(analysis: ContrastAnalysis, z: ZMap) -> dict[str, Series]:
+def method_layer(result: Result, method: MethodResult) -> Layer:
+    note = _threshold_text(method, result.noun)
+    return z_layer(result, result.selected(method.method), method.title, note)
+
+
+def z_series(result: Result) -> Series:
+    """The unthresholded map, and then each method that selected something."""
+    methods = result.reportable or list(result.methods.values())
+    found = [method_layer(result, method) for method in methods if method.n_selected]
+    empty = [method.title for method in methods if not method.n_selected]
+    footnote = f"Nothing selected by {joined(empty) if found else 'any method'}." if empty else ""
+    return Series([z_layer(result, None, "Unthresholded"), *found], z_scale(result), footnote)
+
+
+def other_series(result: Result) -> dict[str, Series]:
     """By the figure's name."""
-    methods = len(analysis.findings.ran or analysis.findings.results)
+    methods, spread = len(result.ran or result.methods), result.domain.spread
+    agreement = Layer("Agreement", f"of {methods} methods", spread(result.values("agreement")))
     series = {
-        "agreement": Series(
-            [Layer("Agreement", f"of {methods} methods", analysis.findings.agreement())],
-            _counts(methods, f"Methods that select the {analysis.study.geometry.noun}"),
-        )
+        "agreement": Series([agreement], _counts(methods, f"Methods that select the {result.noun}"))
     }
-    tested = (result.regions for result in analysis.findings.results if result.regions)
-    if (regions := next(tested, None)) and regions.rows:
-        inside = np.isin(np.arange(len(z.values)), np.concatenate(regions.members))
-        scale = Scale(Z_COLOURS, -z.limit, z.limit, "z", saturates=True)
-        series["regions"] = Series([Layer("", "", z.coloured, inside)], scale)
-    if analysis.study.design:
-        coverage = analysis.maps.coverage
+    if result.rows("regions", "rtCluster"):
+        layer = z_layer(result, result.values("regions_dseg") != 0)
+        series["regions"] = Series([layer], z_scale(result))
+    if result.has_subjects:
+        coverage = result.values("coverage")
         series["coverage"] = Series(
-            [Layer("Coverage", "", coverage, whole=True)],
-            _counts(int(coverage.max()), "Maps with data"),
+            [Layer("Coverage", "", coverage)], _counts(int(coverage.max()), "Maps with data")
         )
-    if audits := analysis.audits:
-        shown = {audit.method.title: audit.frequency * (audit.frequency >= 0.1) for audit in audits}
+    shares = {one.method: one.values for one in result.maps if one.kind == "frequency"}
+    if shares:
         series["stability"] = Series(
-            [Layer(title, "", frequency) for title, frequency in shown.items()],
+            [
+                Layer(result.methods[name].title, "", spread(share * (share >= 0.1)))
+                for name, share in shares.items()
+            ],
             Scale(colormaps["viridis_r"], 0, 1, "Share of resampled cohorts"),
         )
     return series
@@ -159,18 +153,10 @@ def _counts(most: int, label: str) -> Scale:
     return Scale(colours, 0.5, most + 0.5, label, ticks)
 
 
-def threshold_text(result: MethodResult, noun: str) -> str:
-    if not result.n_selected:
-        return "nothing selected"
-    threshold = result.threshold
-    high, low = threshold.threshold_positive, threshold.threshold_negative
-    parts = [
-        f"z {sign} {number(cut)}" for sign, cut in (("≥", high), ("≤", low)) if cut is not None
-    ]
-    if high is not None and low == -high:
-        parts = [f"|z| ≥ {number(high)}"]
-    formed = "formed at " if parts and result.method.forms_clusters else ""
-    lines = [formed + ", ".join(parts), count(result.n_selected, noun)]
-    if threshold.status not in ("ok", "fallback"):
-        lines.append(f"status: {threshold.status.replace('_', ' ')}")
+def _threshold_text(method: MethodResult, noun: str) -> str:
+    cuts = ", ".join(cut_texts(method.threshold_positive, method.threshold_negative))
+    formed = "formed at " if cuts and METHODS[method.method].forms_clusters else ""
+    lines = [formed + cuts, count(method.n_selected, noun)]
+    if method.status not in ("ok", "fallback"):
+        lines.append(f"status: {method.status.replace('_', ' ')}")
     return "\n".join(filter(None, lines))

@@ -21,8 +21,6 @@ Z_COLOURS = LinearSegmentedColormap.from_list(
 )
 # Okabe and Ito's palette, and three greys.
 _LINES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000", "#555", "#888")
-# Unselected voxels show from this |z|, and never more than this opaque.
-_FAINT_FROM, _FAINT_OPACITY = 1.0, 0.28
 _DASHES = ("-", "--", "-.", ":")
 
 # For `matplotlib.rc_context`, so that the user's other plots keep their look.
@@ -43,16 +41,6 @@ STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 7.5,
 }
-
-
-def with_faint_z(grey: np.ndarray, z: np.ndarray, limit: float) -> np.ndarray:
-    """An anatomy tinted by z: not at all near 0, and most where a voxel is about to count."""
-    picture = np.repeat(grey[..., None], 3, axis=-1)
-    shown = np.abs(z) > _FAINT_FROM
-    opacity = _FAINT_OPACITY * np.minimum(np.abs(z[shown]) - _FAINT_FROM, 1.5)[:, None] / 1.5
-    colours = Z_COLOURS(np.clip(z[shown] / limit, -1, 1) / 2 + 0.5, bytes=True)[:, :3]
-    picture[shown] = opacity * colours + (1 - opacity) * picture[shown]
-    return picture
 
 
 def legible(text: str, instead: str) -> str:

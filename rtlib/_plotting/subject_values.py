@@ -1,49 +1,49 @@
 """The subjects' own values in clusters and ROIs: by group, condition, time or a slope."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rtlib._analysis.contrast import ContrastAnalysis
 from rtlib._plotting.style import INK, MUTED, legible, line_style, new_figure
+from rtlib._results.record import Result
 from rtlib._stats.result import Bools, Floats
-from rtlib._study.design.named_design import NamedDesign, Variable
-from rtlib._study.study import Study
+from rtlib._study.design.named_design import Variable
 from rtlib._words import place
 
 _CLUSTERS, _ROIS, _COLUMNS = 6, 24, 3
 
 
-def draw_values(analysis: ContrastAnalysis) -> dict[str, Figure]:
+def draw_values(result: Result) -> dict[str, Figure]:
     """By the figure's name."""
-    findings, figures = analysis.findings, {}
-    if findings.values and len(findings.values.means):
+    figures = {}
+    if result.rows("values"):
         titles = [
-            f"Cluster {row.cluster}, peak at {place(row.x, row.y, row.z)}".removesuffix(
+            f"Cluster {row['cluster']}, peak at {place(*map(row.get, 'xyz'))}".removesuffix(
                 ", peak at –"
             )
-            for row in findings.lead.clusters.rows[:_CLUSTERS]
+            for row in result.rows("clusters", result.lead.method)[:_CLUSTERS]
         ]
-        figures["values"] = _panels(analysis.study, titles, findings.values.means)
-    if findings.rois:
-        rows = enumerate(findings.rois.rows[:_ROIS], 1)
-        titles = [legible(row.roi[:36], f"ROI {number}") for number, row in rows]
-        figures["rois"] = _panels(analysis.study, titles, findings.rois.means)
+        figures["values"] = _panels(result, titles, "values")
+    if rois := result.rows("rois")[:_ROIS]:
+        titles = [legible(row["roi"][:36], f"ROI {number}") for number, row in enumerate(rois, 1)]
+        figures["rois"] = _panels(result, titles, "roi_values")
     return figures
 
 
-def _panels(study: Study, titles: Sequence[str], all_means: Floats) -> Figure:
-    design, conditions = study.design, tuple(study.settings.measures.values())
-    assert design is not None
+def _panels(result: Result, titles: Sequence[str], table: str) -> Figure:
+    values, n_rows, variables = result.rows(table), len(result.rows("design")), result.variables
+    conditions = tuple(dict.fromkeys(row["condition"] for row in values))
+    all_means = np.array([row["value"] for row in values], float).reshape(
+        -1, n_rows, len(conditions)
+    )
     rows = -(-len(titles) // _COLUMNS)
     figure = new_figure(8.6, 2.3 * rows + 0.3)
     height = figure.get_figheight()
-    factor = design.between if design.time else design.compared
-    groups = _groups(factor, len(study.subjects))
-    on_an_axis = len(conditions) < 3 and (design.time or design.slope_on)
+    groups = _groups(variables.get("group"), n_rows)
+    on_an_axis = len(conditions) < 3 and ("time" in variables or "slope" in variables)
     for index, (title, means) in enumerate(zip(titles, all_means, strict=False)):
         row, column = divmod(index, _COLUMNS)
         bottom = (rows - 1 - row) * 2.3 + 0.55
@@ -52,13 +52,13 @@ def _panels(study: Study, titles: Sequence[str], all_means: Floats) -> Figure:
         # A subject may lack all of a place.
         known = {name: group & np.isfinite(means).all(axis=1) for name, group in groups.items()}
         if on_an_axis:
-            draw = _over_time if design.time else _against_slope
-            draw(axes, design, means @ [1, -1][: means.shape[1]], known)
+            draw = _over_time if "time" in variables else _against_slope
+            draw(axes, variables, means @ [1, -1][: means.shape[1]], known)
         elif len(conditions) > 1:
             _by_condition(axes, conditions, means, known)
         else:
             _by_group(axes, means[:, 0], known)
-            axes.axhline(study.settings.null_value, color=MUTED, lw=0.6, zorder=0)
+            axes.axhline(result.null_value, color=MUTED, lw=0.6, zorder=0)
         axes.yaxis.set_major_locator(MaxNLocator(4))
         if column == 0:
             axes.set_ylabel("Mean difference" if on_an_axis and conditions[1:] else "Mean")
@@ -109,27 +109,26 @@ def _by_condition(
 
 
 def _against_slope(
-    axes: Axes, design: NamedDesign, means: Floats, groups: dict[str, Bools]
+    axes: Axes, variables: Mapping[str, Variable], means: Floats, groups: dict[str, Bools]
 ) -> None:
-    assert design.slope_on is not None
-    x = np.array(design.slope_on.numbers)
+    x = np.array(variables["slope"].numbers)
     for position, (name, members) in enumerate(groups.items()):
         axes.plot(x[members], means[members], "o", ms=3, color=_colour(position), label=name)
         if np.ptp(x[members]):
             line = np.polynomial.Polynomial.fit(x[members], means[members], 1)
             axes.plot(*line.linspace(2), lw=1.2, color=_colour(position))
-    axes.set_xlabel(legible(design.slope_on.name, "The tested column"))
+    axes.set_xlabel(legible(variables["slope"].name, "The tested column"))
     axes.xaxis.set_major_locator(MaxNLocator(4))
 
 
-def _over_time(axes: Axes, design: NamedDesign, means: Floats, groups: dict[str, Bools]) -> None:
+def _over_time(
+    axes: Axes, variables: Mapping[str, Variable], means: Floats, groups: dict[str, Bools]
+) -> None:
     """Each person faintly, and each group's mean at each visit with its standard error."""
-    time, sessions = design.time, design.sessions
-    assert time is not None
-    assert sessions is not None
+    time, sessions = variables["time"], variables["visit"]
     x = np.array(time.numbers or list(map(time.levels.index, time.labels)), dtype=float)
     # People may come to one visit at different times.
-    visits, persons = np.array(time.labels or sessions.labels), np.array(design.persons)
+    visits, persons = np.array(time.labels or sessions.labels), np.array(variables["person"].labels)
     order = np.lexsort((x, persons))
     for position, (name, members) in enumerate(groups.items()):
         rows, colour = order[members[order]], _colour(position)

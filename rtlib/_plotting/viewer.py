@@ -10,12 +10,13 @@ from PIL import Image
 from rtlib._geometry.domain import Domain
 from rtlib._geometry.surface import Surface
 from rtlib._io.storage import plain
-from rtlib._plotting.layers import ZMap
-from rtlib._plotting.scene import Scene, upright
-from rtlib._plotting.sheet import Sheet
-from rtlib._plotting.style import Z_COLOURS, with_faint_z
-from rtlib._reporting.pages import data_url
-from rtlib._stats.result import Bools
+from rtlib._plotting.brains import Sheet
+from rtlib._plotting.inline import data_url
+from rtlib._plotting.layers import coloured_z, z_layer, z_scale
+from rtlib._plotting.panels import Panel, Scene, upright
+from rtlib._plotting.style import Z_COLOURS
+from rtlib._results.record import Result
+from rtlib._stats.result import Bools, Floats
 
 _CLEAR = 255
 _OUTSIDE = -32768
@@ -26,31 +27,31 @@ def colour_bar() -> str:
     return data_url(Image.fromarray(_PALETTE[None]), "png")
 
 
-def viewer_data(scene: Scene, selections: dict[str, Bools]) -> dict[str, Any]:
-    """In the form that brainsprite takes."""
-    view, levels = scene.volume, scene.z.levels()
+def viewer_data(result: Result, scene: Scene) -> dict[str, Any]:
+    """The three planes, in the form that brainsprite takes."""
+    view, grid, domain, z = scene.volume, scene.display_grid(2.0), result.domain, result.values("z")
+    levels = view.show(domain.spread(_levels(result)))
 
     def overlay(shown: Bools) -> str:
-        pixels = np.append(np.where(shown, levels, _CLEAR), _CLEAR).astype(np.uint8)[view.voxel]
+        pixels = np.where(view.show(domain.spread(shown)), levels, _CLEAR).astype(np.uint8)
         image = Image.fromarray(_sprite(pixels))
         image.putpalette(_PALETTE.tobytes() + b"\xff\xff\xff")
         return data_url(image, "png", transparency=_CLEAR, compress_level=3)
 
     # Colours are too coarse to read z from, so the values travel too, in the mask's box.
-    indices = np.argwhere(scene.domain.mask)
+    indices, unit = np.rint(scene.grid.to_index(scene.mm)).astype(np.intp), _unit(z)
     corner = indices.min(axis=0)
-    unit = _unit(scene.z)
     values = np.full(indices.max(axis=0) - corner + 1, _OUTSIDE, dtype="<i2")
-    values[tuple((indices - corner).T)] = np.round(scene.z.values / unit)
+    values[tuple((indices - corner).T)] = np.round(z[scene.members] / unit)
     affine = scene.grid.affine.copy()
     affine[:3, 3] = scene.grid.to_mm(corner)
-    background = with_faint_z(view.grey, view.spread(scene.z.coloured), scene.z.limit)
-    layers = {"raw": np.ones(len(levels), dtype=bool)} | selections
+    background = _background(result, view)
+    layers = {"raw": np.ones(len(z), dtype=bool)} | _selections(result)
     data = {
-        "shape": view.grid.shape,
-        "origin": view.grid.affine[:3, 3],
-        "step": view.grid.affine[0, 0],
-        "start": scene.mm[np.argmax(np.abs(scene.z.coloured))],
+        "shape": grid.shape,
+        "origin": grid.affine[:3, 3],
+        "step": grid.affine[0, 0],
+        "start": scene.mm[np.argmax(np.abs(coloured_z(result)[scene.members]))],
         "background": data_url(Image.fromarray(_sprite(background)), "webp", quality=85, method=0),
         "overlays": {name: overlay(shown) for name, shown in layers.items()},
         "z": {
@@ -65,11 +66,9 @@ def viewer_data(scene: Scene, selections: dict[str, Bools]) -> dict[str, Any]:
     return plain(data)
 
 
-def cortex_data(
-    sheet: Sheet, z: ZMap, domain: Domain, selections: dict[str, Bools]
-) -> dict[str, Any]:
+def cortex_data(result: Result, domain: Domain, sheet: Sheet) -> dict[str, Any]:
     """Its arrays have a value for each analysed vertex, but `shown`, which has one a pixel."""
-    surface = domain.geometry
+    surface, z = domain.geometry, result.values("z")
     assert isinstance(surface, Surface)
     kept = surface.vertices[domain.elements] >= 0
     elements = domain.elements[kept]
@@ -81,35 +80,53 @@ def cortex_data(
         for start, end in [np.searchsorted(elements, [span.start, span.stop])]
         if start < end
     ]
-    peak = int(np.argmax(np.abs(z.coloured)))
+    peak = int(np.argmax(np.abs(coloured_z(result))))
     start, site = domain.coordinates[peak].tolist(), domain.site(peak, np.array([peak]))
     if site.peak_vertex is not None:
         start += [site.structure, site.peak_vertex]
-    background = with_faint_z(sheet.grey, sheet.spread(domain.spread(z.coloured)), z.limit)
+    background = _background(result, sheet.one)
     data = {
-        "height": sheet.grey.shape[0],
-        "width": sheet.grey.shape[1],
-        "panels": sheet.panels,
+        "height": sheet.one.grey.shape[0],
+        "width": sheet.one.grey.shape[1],
+        "panels": [
+            dict(zip(("title", "left", "top", "width", "height"), one, strict=True))
+            for one in sheet.places
+        ],
         "structures": structures,
         "start": start,
         "background": data_url(Image.fromarray(background), "webp", quality=90, method=0),
         "palette": _PALETTE,
         "unit": _unit(z),
-        "shown": _packed(sheet.spread(numbers) - 1, "<i4"),
-        "z": _packed(np.round(z.values[kept] / _unit(z)), "<i2"),
-        "levels": _packed(z.levels()[kept], "u1"),
+        "shown": _packed(sheet.one.show(numbers) - 1, "<i4"),
+        "z": _packed(np.round(z[kept] / _unit(z)), "<i2"),
+        "levels": _packed(_levels(result)[kept], "u1"),
         "vertices": _packed(surface.vertices[elements], "<i4"),
         "mm": [_packed(axis.round(), "<i2") for axis in domain.coordinates[kept].T],
         "selections": {
-            name: _packed(selected[kept], "u1") for name, selected in selections.items()
+            name: _packed(selected[kept], "u1") for name, selected in _selections(result).items()
         },
     }
     return plain(data)
 
 
-def _unit(z: ZMap) -> float:
+def _selections(result: Result) -> dict[str, Bools]:
+    return {name: result.selected(name) for name in result.methods}
+
+
+def _background(result: Result, view: Panel) -> np.ndarray:
+    """The anatomy with the faint z map."""
+    return z_layer(result, np.zeros(len(result.domain), bool)).paint(view, z_scale(result))
+
+
+def _levels(result: Result) -> np.ndarray:
+    """Each element's step on the colour scale."""
+    share = np.clip(coloured_z(result) / z_scale(result).high, -1, 1) / 2 + 0.5
+    return np.round(share * (Z_COLOURS.N - 1)).astype(np.uint8)
+
+
+def _unit(z: Floats) -> float:
     """Of z as 16-bit integers."""
-    return max(float(np.abs(z.values).max()) / 32000, 0.01)
+    return max(float(np.abs(z).max()) / 32000, 0.01)
 
 
 def _packed(values: np.ndarray, kind: str) -> str:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from html import escape
 
-from rtlib._reporting.journal_table import Column, JournalTable
+from rtlib._reporting.tables import PrintedColumn, PrintedTable
 
 # The letters in a column's title that journals set in italics.
 SYMBOL = re.compile(r"\b(?:[tFpdnxyz]|df)\b")
@@ -41,7 +41,7 @@ for _letter in _GREEK:
     _COMMANDS[_letter] = f"$\\{_name.lower() if _letter.islower() else _name.title()}$"
 
 
-def as_text(table: JournalTable) -> str:
+def as_text(table: PrintedTable) -> str:
     if not table.rows():
         return table.note + "\n"
     padded = [_padded(column, [column.title, *column.texts()]) for column in table.columns]
@@ -49,7 +49,7 @@ def as_text(table: JournalTable) -> str:
     return "\n".join([*lines, table.note, ""])
 
 
-def _padded(column: Column, cells: list[str]) -> list[str]:
+def _padded(column: PrintedColumn, cells: list[str]) -> list[str]:
     cells = list(map(one_line, cells))
     width = max(map(len, cells))
     return [cell.ljust(width) if column.is_name else cell.rjust(width) for cell in cells]
@@ -59,13 +59,16 @@ def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
 
 
-def as_markdown(table: JournalTable) -> str:
+def as_markdown(table: PrintedTable) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"([][\\`*_<>|~^$&@])", r"\\\1", one_line(text))
 
-    def cells(column: Column) -> list[str]:
+    def cells(column: PrintedColumn) -> list[str]:
         texts = map(escaped, column.texts()) if column.is_name else column.texts()
-        title, *rest = _padded(column, [SYMBOL.sub(r"*\g<0>*", column.title), *texts])
+        # The heading of a level's means ends in the user's name for it.
+        level = column.title.startswith("Mean ")
+        heading = escaped(column.title) if level else SYMBOL.sub(r"*\g<0>*", column.title)
+        title, *rest = _padded(column, [heading, *texts])
         dashes = "-" * (len(title) - 1)
         return [title, f":{dashes}" if column.is_name else f"{dashes}:", *rest]
 
@@ -74,10 +77,10 @@ def as_markdown(table: JournalTable) -> str:
     return "\n".join([f"**{title}**", "", *lines, "", f"*Note.* {note}", ""])
 
 
-def as_tsv(table: JournalTable) -> str:
+def as_tsv(table: PrintedTable) -> str:
     """It has neither title nor note, so that any program reads it."""
 
-    def cells(column: Column) -> list[str]:
+    def cells(column: PrintedColumn) -> list[str]:
         if column.is_name:
             # A spreadsheet would run these as a formula.
             return [re.sub(r"^(?=\s*[=+@-])", "'", one_line(text)) for text in column.texts()]
@@ -91,7 +94,7 @@ def as_tsv(table: JournalTable) -> str:
     return stream.getvalue()
 
 
-def as_html(table: JournalTable) -> str:
+def as_html(table: PrintedTable) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head><meta charset="utf-8">'
         f"<title>{escape(table.title)}</title></head>\n"
@@ -100,7 +103,7 @@ def as_html(table: JournalTable) -> str:
     )
 
 
-def html_fragment(table: JournalTable) -> str:
+def html_fragment(table: PrintedTable) -> str:
     """Each cell carries its style, since a word processor takes no style sheet from a paste."""
 
     def line(tag: str, contents: list[str], borders: str) -> str:
@@ -126,7 +129,7 @@ def html_fragment(table: JournalTable) -> str:
     )
 
 
-def as_latex(table: JournalTable) -> str:
+def as_latex(table: PrintedTable) -> str:
     head = " & ".join(map(_title, table.columns)) + r" \\"
     pages = _pages(table)
     lines = []
@@ -147,7 +150,7 @@ def as_latex(table: JournalTable) -> str:
     return "\n".join([*lines, ""])
 
 
-def _tabular(table: JournalTable, lines: list[str]) -> list[str]:
+def _tabular(table: PrintedTable, lines: list[str]) -> list[str]:
     """As wide as the text. The names get what the numbers leave, at about half an em a digit."""
     ems = sum(
         0.5 * max(map(len, [*_title_lines(column), *column.texts()])) + 0.7
@@ -160,7 +163,7 @@ def _tabular(table: JournalTable, lines: list[str]) -> list[str]:
     return [begin, *lines, r"\end{tabular*}"]
 
 
-def _pages(table: JournalTable) -> list[list[str]]:
+def _pages(table: PrintedTable) -> list[list[str]]:
     pages: list[list[str]] = [[]]
     used = 0
     for row in table.rows():
@@ -178,11 +181,11 @@ def _pages(table: JournalTable) -> list[list[str]]:
     return pages
 
 
-def _title_lines(column: Column) -> list[str]:
+def _title_lines(column: PrintedColumn) -> list[str]:
     return [column.title] if column.is_name or column.title[1:2] == "(" else column.title.split()
 
 
-def _title(column: Column) -> str:
+def _title(column: PrintedColumn) -> str:
     lines = [SYMBOL.sub(r"\\textit{\g<0>}", _escaped(line)) for line in _title_lines(column)]
     return lines[0] if len(lines) == 1 else r"\shortstack[r]{" + r"\\".join(lines) + "}"
 

@@ -1,18 +1,22 @@
-"""HTML from templates. Everything is inlined, so a page opens offline as one file."""
+"""HTML from templates, and the index of a folder's contrasts."""
 
-import base64
-import io
+import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from rtlib import _words as words
+from rtlib._io.storage import write_bytes
+from rtlib._methods import METHODS
+from rtlib._plotting.inline import thumbnail
+from rtlib._reporting import finding
+from rtlib._results.names import output_path
+from rtlib._results.record import Record
 
-if TYPE_CHECKING:
-    from PIL.Image import Image
-
-_LARGE_PNG = 200_000
+# The figures that can stand for a contrast in the index, the best first.
+_THUMBNAILS = ("glass", "surfaces")
 
 
 def render(template: str, **context: Any) -> str:
@@ -30,26 +34,19 @@ def render(template: str, **context: Any) -> str:
         significant=words.significant,
         p_text=words.p_text,
         place=words.place,
+        plural=words.plural,
         counted=words.count,
         count_title=words.count_title,
     )
+    environment.globals.update(words=finding, METHODS=METHODS)
     return environment.get_template(template).render(context)
 
 
-def inline(content: bytes, image: "Image | None" = None) -> str:
-    """A PNG as a data URL. A large one's `image` becomes WebP, so that a report can be mailed."""
-    if image is None or len(content) < _LARGE_PNG:
-        return f"data:image/png;base64,{base64.b64encode(content).decode()}"
-    return data_url(image, "webp", quality=90, method=0)
-
-
-def thumbnail(image: "Image", width: int) -> str:
-    small = image.copy()
-    small.thumbnail((width, image.height))
-    return data_url(small, "webp", quality=90, method=0)
-
-
-def data_url(image: "Image", kind: str, **options: Any) -> str:
-    stream = io.BytesIO()
-    image.save(stream, kind, **options)
-    return f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}"
+def save_index(root: str, records: Sequence[Record]) -> None:
+    entries = []
+    for record in records:
+        paths = (output_path(root, "figure", label=record.label, name=name) for name in _THUMBNAILS)
+        picture = next(filter(os.path.exists, paths), None)
+        link = output_path("", "report", label=record.label)
+        entries.append((record, link, picture and thumbnail(picture)))
+    write_bytes(output_path(root, "index"), render("index.html", contrasts=entries).encode())

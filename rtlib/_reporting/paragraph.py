@@ -3,15 +3,11 @@
 from dataclasses import dataclass
 
 from rtlib import _defaults
-from rtlib._analysis.contrast import ContrastAnalysis
-from rtlib._analysis.findings import MethodResult
-from rtlib._io.bundled import package_versions
-from rtlib._reporting.model_text import data_sentences
+from rtlib._methods import METHODS
 from rtlib._reporting.references import Citations, Reference
-from rtlib._study.design.description import model_sentences, relabelling_sentences
+from rtlib._results.record import MethodResult, Record
 from rtlib._study.space.atlas import DESIKAN, GLASSER
-from rtlib._study.space.description import cluster_rule, extent_sentences
-from rtlib._words import count, joined, number
+from rtlib._words import count, joined, number, reworded
 
 _ATLASES = {
     "AAL": "the AAL atlas [aal]",
@@ -31,19 +27,20 @@ class Paragraphs:
     further_references: list[Reference]
 
 
-def methods_paragraphs(analysis: ContrastAnalysis, by_workflow: bool) -> Paragraphs:
-    writer, findings, versions = _Writer(analysis), analysis.findings, package_versions()
-    software = f"The analysis used rtlib {versions['rtlib']}."
-    leading = [*writer.model(), *writer.method(findings.lead), *writer.sizes(), software]
+def methods_paragraphs(record: Record) -> Paragraphs:
+    writer, words, versions = _Writer(record), record.description, record.versions
+    leading = [*words.data, *map(writer.cite, words.model), *writer.method(record.lead)]
+    leading += [*writer.sizes(), f"The analysis used rtlib {versions['rtlib']}."]
     references = set(writer.citations.cited)
+
     packages = [f"{name} {versions[name.lower()]}" for name in ("NumPy", "SciPy", "NiBabel")]
-    if by_workflow:
+    if record.by_workflow:
         packages.append(writer.cite(f"Snakemake {versions['snakemake']} [snakemake]"))
     details = [*writer.details(), f"rtlib ran with {joined(packages)}."]
     others = [
-        (result.method.title, " ".join([*writer.method(result), writer.cite(_outcome(result))]))
-        for result in findings.ran
-        if result is not findings.lead
+        (method.title, " ".join([*writer.method(method), writer.cite(_outcome(method))]))
+        for method in record.ran
+        if method is not record.lead
     ]
     further = writer.citations.cited - references
     return Paragraphs(
@@ -54,116 +51,100 @@ def methods_paragraphs(analysis: ContrastAnalysis, by_workflow: bool) -> Paragra
 class _Writer:
     """Users' text is never passed to `cite`."""
 
-    def __init__(self, analysis: ContrastAnalysis) -> None:
-        self._analysis, self._study = analysis, analysis.study
-        self._findings, self.citations = analysis.findings, Citations()
+    def __init__(self, record: Record) -> None:
+        self._record, self.citations = record, Citations()
 
     def cite(self, text: str) -> str:
-        return self.citations.expand(self._study.geometry.reworded(text))
+        return self.citations.expand(reworded(text, self._record.noun))
 
-    def model(self) -> list[str]:
-        source = "The data came from the Brainomics Localizer set [pinel] [papadopoulos]."
-        sentences = [self.cite(source)] if self._study.settings.localizer else []
-        sentences += data_sentences(self._analysis)
-        return sentences + list(map(self.cite, model_sentences(self._study)))
-
-    def method(self, result: MethodResult) -> list[str]:
-        if result.threshold.status == "not_run":
-            return [f"{result.method.title} did not apply."]
-        sentences, pairs = [self.cite(result.description)], result.method.comparisons
-        if (least := self._findings.settings.min_voxels) > 1:
+    def method(self, method: MethodResult) -> list[str]:
+        record, pairs = self._record, method.settings["comparisons"]
+        if method.status == "not_run":
+            return [f"{method.title} did not apply."]
+        sentences, states_level = (
+            [self.cite(method.description)],
+            METHODS[method.method].states_level,
+        )
+        if (least := method.clusters["min_voxels"]) > 1:
             sentences.append(self.cite(f"Clusters of under {least:,} voxels were removed."))
-        if regions := result.regions:
+        claims = [record.claims[method.method]] if states_level else []
+        if method.p_claim not in (None, method.method) and method is record.lead:
+            sentences += self._borrowing(method)
+        if record.n_regions and METHODS[method.method].tests_regions:
+            claims.append(record.claims["regions"])
+            level = claims[-1].worded(f"at a separate family-wise {_defaults.ALPHA}")
             sentences.append(
-                f"Each of {len(regions.tested)} regions of {self._atlas(regions.atlas)} "
-                f"was tested on the same relabellings, at a separate family-wise {_defaults.ALPHA}."
+                f"Each of {record.n_regions} regions of {self._atlas()} was tested on the same "
+                f"relabellings, {level}."
             )
-        elif result.atlas and result is self._findings.lead:
-            sentences.append(f"Peaks were labelled with {self._atlas(result.atlas)}.")
-        if pairs > 1 and result.method.states_level:
+        elif method.atlas and method is record.lead:
+            sentences.append(f"Peaks were labelled with {self._atlas()}.")
+        if pairs > 1 and states_level:
             sentences.append(f"Each level was shared equally among {pairs} pairwise contrasts.")
-        if result.void:
-            sentences.append(f"No stated level is assured here. {result.void}")
-        elif result.regions and self._analysis.maps.void:
-            sentences.append(f"The regions' level is not assured here. {self._analysis.maps.void}")
+        if doubted := [claim for claim in claims if not claim.holds]:
+            partly = f"The regions' level is not assured here. {doubted[0].reason}"
+            sentences.append(doubted[0].caveat if len(doubted) == len(claims) else partly)
         return sentences
 
-    def _atlas(self, name: str) -> str:
+    def _borrowing(self, method: MethodResult) -> list[str]:
+        """Name the test behind p values that are not the method's own, if it shows any."""
+        record, claim = self._record, self._record.claim("p", method.method)
+        if not claim or all(row["p_fwe"] is None for row in record.rows("clusters", method.method)):
+            return []
+        text = claim.worded(
+            f"A cluster of {method.title}, which has no p values of its own, was given the "
+            "smallest corrected p of the significant sets that it wholly contained, from "
+        )
+        lender = record.description.lender or record.methods["rtCluster"].description
+        text = self.cite(f"{text}{claim.note}. That test was as follows. {lender}")
+        return [f"{text} {claim.caveat}".strip()]
+
+    def _atlas(self) -> str:
+        name = str(self._record.atlas)
         return self.cite(_ATLASES[name]) if name in _ATLASES else name
 
     def sizes(self) -> list[str]:
-        findings, sentences = self._findings, []
-        lead = findings.lead
-        has_peaks = lead.n_selected or (lead.regions and lead.regions.rows)
-        if has_peaks and findings.sizes.corrected is not None:
+        record, lead, sentences = self._record, self._record.lead.method, []
+        peaks = [*record.rows("clusters", lead), *record.rows("regions", lead)]
+        if any(row["d_corrected"] is not None for row in peaks):
             text = "Effect sizes at peaks were corrected for selection by empirical Bayes [efron]."
             sentences.append(self.cite(text))
-        if rois := findings.rois:
-            ordinary = " by least squares" * self._study.mixed
-            holm = ", with Holm's correction" * (len(rois.rows) > 1)
+        if rois := record.rows("rois"):
+            means, peak = record.claims["rois"], record.claims["roi_peak"]
             sentences.append(
-                f"In {count(len(rois.rows), 'region')} of interest, the subjects' means were "
-                f"tested{ordinary}{holm}, and the peak by {rois.permutations:,} relabellings "
-                "within the region."
+                f"In {count(len(rois), 'region')} of interest (ROI), p came from {means.note}. "
+                f"Each peak's p came from {peak.note}, with {record.roi_permutations:,} "
+                "relabellings."
             )
         return sentences
 
     def details(self) -> list[str]:
-        findings, study, sentences = self._findings, self._study, list[str]()
-        if relabelled := [one for one in findings.ran if "relabelling" in one.threshold.fit]:
-            how, seed = (
-                relabelled[0].threshold.fit["relabelling"],
-                vars(relabelled[0].method)["seed"],
-            )
-            sentences += map(self.cite, relabelling_sentences(study, how, seed))
-        sentences += [cluster_rule(study, findings.settings.connectivity) + "."]
-        sentences += extent_sentences(study)
-        if findings.sizes.meaning:
-            sentences.append(f"The effect size was {findings.sizes.meaning}.")
-        if any(result.n_selected for result in findings.results):
-            sentences += map(self.cite, self._support())
-        return sentences
-
-    def _support(self) -> list[str]:
-        findings = self._findings
-        if findings.bound_from == "none":
-            return []
-        level = "nominally at" if self._analysis.maps.void else "at"
-        bounds = f"Lower bounds on the number of active voxels, {level} 95% for all sets at once, "
-        if findings.relabelled:
-            sentences = [bounds + "were calibrated on the cluster test's relabellings [andreella]."]
-        else:
-            sentences = [bounds + "came from all-resolutions inference [rosenblatt]."]
-        lent = any(
-            result.cores is None and not result.method.corrects_p and row.p_fwe is not None
-            for result in findings.results
-            for row in result.clusters.rows
-        )
-        if lent:
-            test = "another test" if findings.field_description else "rtCluster's test"
-            sentences.append(
-                "A cluster of a method with no p values of its own was given the smallest "
-                f"corrected p of a significant cluster of {test} that it wholly contained."
-            )
-            if findings.field_description:
-                sentences.append(f"That test was as follows. {findings.field_description}")
+        record, words = self._record, self._record.description
+        sentences = [*map(self.cite, words.relabelling), *words.geometry]
+        if words.effect_size:
+            sentences.append(f"The effect size was {words.effect_size}.")
+        bound = record.claims["bound"]
+        if bound.standing != "withheld" and any(one.n_selected for one in record.ran):
+            text = "Lower bounds on the number of active voxels, at 95% for all sets at once, came"
+            sentences.append(self.cite(f"{bound.worded(text)} from {bound.source}."))
+        borrowers = [one for one in record.ran if one.p_claim not in (None, one.method)]
+        if record.lead not in borrowers:
+            sentences += next(filter(None, map(self._borrowing, borrowers)), [])
         return sentences
 
 
-def _outcome(result: MethodResult) -> str:
-    if not result.n_selected:
+def _outcome(method: MethodResult) -> str:
+    if not method.n_selected:
         return "It selected no voxel."
-    ends = result.threshold.threshold_positive, result.threshold.threshold_negative
+    ends = method.threshold_positive, method.threshold_negative
     cuts = [number(end) for end in ends if end is not None]
-    kind = (
-        "formed at z of" if result.method.forms_clusters else f"z threshold{'s' * (len(cuts) > 1)}"
-    )
+    kind = "z thresholds" if cuts[1:] else "z threshold"
+    if METHODS[method.method].forms_clusters:
+        kind = "formed at z of"
     at = f" ({kind} {joined(cuts)})" if cuts else ""
     caveat = {
         "edge": ", but its criterion was lowest at the end of the search range",
         "not_converged": ", but the fit had not converged",
-    }.get(result.threshold.status, "")
-    return (
-        f"It selected {count(result.n_selected, 'voxel')} in "
-        f"{count(len(result.clusters.rows), 'cluster')}{at}{caveat}."
-    )
+    }.get(method.status, "")
+    selected = f"{count(method.n_selected, 'voxel')} in {count(method.n_clusters, 'cluster')}"
+    return f"It selected {selected}{at}{caveat}."

@@ -71,3 +71,7 @@ class Citations:
             return reference.citation
 
         return re.sub(r"\[([a-z]+)\]", citation, text).replace(") (", "; ")
+
+
+def without_citations(text: str) -> str:
+    return re.sub(r" \[[a-z]+\]", "", text)

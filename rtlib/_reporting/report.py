@@ -1,4 +1,4 @@
-"""One contrast's report and its figures."""
+"""A contrast's report, and saving it with its figures and its record."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,29 +7,23 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib import rc_context
 
-from rtlib._analysis.agreement import overlaps
-from rtlib._analysis.contrast import ContrastAnalysis
-from rtlib._io.bundled import dependency_file, package_versions
-from rtlib._io.storage import plain
-from rtlib._plotting.background import load_background
+from rtlib._io.bundled import dependency_file
+from rtlib._io.storage import write_bytes
+from rtlib._plotting.background import anatomy, with_meshes
+from rtlib._plotting.brains import cortical_rows, draw_brains, sheet_of
 from rtlib._plotting.diagnostics import draw_diagnostics
-from rtlib._plotting.drawing import draw_brain
-from rtlib._plotting.layers import ZMap
-from rtlib._plotting.style import STYLE, drawn, mark_simulated, png
+from rtlib._plotting.inline import inline
+from rtlib._plotting.layers import z_scale
+from rtlib._plotting.panels import Panel, Scene, voxels_of
+from rtlib._plotting.style import STYLE, blank_png, drawn, mark_simulated, png
 from rtlib._plotting.subject_values import draw_values
-from rtlib._plotting.viewer import colour_bar
-from rtlib._reporting.cluster_tables import cluster_table, replication_text
-from rtlib._reporting.finding import results_text
-from rtlib._reporting.overview import Overview
-from rtlib._reporting.pages import inline, render, thumbnail
+from rtlib._plotting.viewer import colour_bar, cortex_data, viewer_data
+from rtlib._reporting import finding, tables
+from rtlib._reporting.pages import render
 from rtlib._reporting.paragraph import methods_paragraphs
-from rtlib._reporting.region_names import plain_name
-from rtlib._reporting.region_table import strongest_pairs
-from rtlib._reporting.summary import overview
-from rtlib._study.design.description import design_text, with_article
-from rtlib._study.space.description import mesh_credits
-
-_THUMBNAIL_WIDTH = 900
+from rtlib._results.names import ContrastFolder, Layout, remove_outdated
+from rtlib._results.record import Result
+from rtlib._results.saving import save_record
 
 
 @dataclass(frozen=True)
@@ -37,68 +31,60 @@ class Report:
     """The page, and its pictures as PNG by name."""
 
     html: str
-    figures: Mapping[str, bytes]
-    diagnostics: Mapping[str, bytes]
-    overview: Overview
+    pictures: Mapping[str, bytes]
     bibtex: str
 
 
 @rc_context(STYLE)
-def contrast_report(
-    analysis: ContrastAnalysis, background: str, by_workflow: bool = False
-) -> Report:
-    study, results, z = analysis.study, analysis.findings.results, ZMap.of(analysis)
-    anatomy, background_name = load_background(background, study)
-    drawing = draw_brain(analysis, z, anatomy)
-    figures = drawing.figures | {name: drawn(one) for name, one in draw_values(analysis).items()}
-    diagnostics = {name: drawn(figure) for name, figure in draw_diagnostics(analysis).items()}
-    images = figures | diagnostics
-    for image in images.values() if study.simulated else ():
-        mark_simulated(image)
-    small = thumbnail(figures[drawing.thumbnail], _THUMBNAIL_WIDTH) if drawing.thumbnail else ""
-    figures.pop("thumbnail", None)
-    pngs = {name: png(images[name]) for name in figures | diagnostics}
-    summary = overview(analysis, small)
-    paragraphs = methods_paragraphs(analysis, by_workflow)
+def contrast_report(result: Result) -> Report:
+    image, background = anatomy(result)
+    domain = with_meshes(result)
+    scene, cortex = Scene(domain, image) if len(voxels_of(domain)) else None, cortical_rows(domain)
+    pngs, figures = draw_pictures(result, scene, cortex)
+    paragraphs = methods_paragraphs(result)
     cited = [*paragraphs.references, *paragraphs.further_references]
     bibtex = "\n".join(reference.bibtex for reference in cited)
-    regions = next((result.regions for result in results if result.regions), None)
-    dice = {}
-    for pair in overlaps(analysis.findings):
-        dice[pair.method_a, pair.method_b] = dice[pair.method_b, pair.method_a] = pair.dice
     brainsprite = dependency_file("nilearn", "plotting/data/js/brainsprite.min.js")
     html = render(
         "contrast.html",
-        analysis=analysis,
-        overview=summary,
-        figures={name: inline(content, images[name]) for name, content in pngs.items()},
-        tables={
-            result.method.name: plain(cluster_table(result, analysis.maps)) for result in results
-        },
-        headline=cluster_table(analysis.findings.lead, analysis.maps, headline=True),
-        dice=dice,
-        median_z=None if analysis.maps.half_map else float(np.median(analysis.maps.z)),
-        design=with_article(design_text(analysis.study)),
-        regions=regions,
-        region_pairs=strongest_pairs(regions) if regions else [],
-        plain_name=plain_name,
-        replication_text=replication_text,
+        result=result,
+        tables=tables,
+        figures=figures,
+        cluster_tables={name: tables.cluster_table(result, name) for name in result.methods},
+        region_pairs=finding.strongest_pairs(result),
+        median_z=None if result.half_map else float(np.median(result.values("z"))),
         paragraphs=paragraphs,
-        results_text=results_text(analysis),
         bibtex=bibtex,
-        versions=package_versions(),
-        background=background_name,
-        z_limit=z.limit,
+        background=background,
+        z_limit=z_scale(result).high,
         colour_bar=colour_bar(),
-        viewer=drawing.planes,
-        cortex=drawing.cortex,
-        credits=mesh_credits(study),
+        viewer=viewer_data(result, scene) if scene else None,
+        cortex=cortex_data(result, domain, sheet_of(cortex)) if cortex else None,
         brainsprite=Markup(brainsprite.read_text("utf-8")),
     )
-    return Report(
-        html,
-        {name: pngs[name] for name in figures},
-        {name: pngs[name] for name in diagnostics},
-        summary,
-        bibtex,
-    )
+    return Report(html, pngs, bibtex)
+
+
+def draw_pictures(
+    result: Result, scene: Scene | None, cortex: list[list[Panel]]
+) -> tuple[dict[str, bytes], dict[str, str]]:
+    """Each picture by its name: as PNG, and as a data URL."""
+    plots = draw_values(result) | draw_diagnostics(result)
+    images = draw_brains(result, scene, cortex) | {name: drawn(one) for name, one in plots.items()}
+    for image in images.values() if result.simulated else ():
+        mark_simulated(image)
+    pngs = {name: png(image) for name, image in images.items()}
+    return pngs, {name: inline(content, images[name]) for name, content in pngs.items()}
+
+
+def save_report(folder: ContrastFolder, layout: Layout, result: Result) -> None:
+    """The last step of a contrast, so it also clears the folder of what the layout lacks."""
+    report = contrast_report(result)
+    for kind in ("figure", "diagnostic"):
+        for name in layout.pictures(kind):
+            # Whether there are clusters, or RT gets as far as its curves, depends on the data.
+            write_bytes(folder.path(kind, name=name), report.pictures.get(name) or blank_png())
+    write_bytes(folder.path("references"), report.bibtex.encode() or b"% Nothing is cited.\n")
+    write_bytes(folder.path("report"), report.html.encode())
+    save_record(folder, result)
+    remove_outdated(folder, layout)

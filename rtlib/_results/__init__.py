@@ -1,1 +1,1 @@
-"""The results folder: its names, and saving an analysis in it."""
+"""The record of a result, its names, and saving and loading it. It knows no page or figure."""

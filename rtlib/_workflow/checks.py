@@ -9,8 +9,7 @@ from rtlib._errors import Problems
 from rtlib._io.formats import split_selector
 from rtlib._io.images import Image
 from rtlib._plotting.background import background_files
-from rtlib._results.layout import made_folders
-from rtlib._results.names import ContrastFolder
+from rtlib._results.names import ContrastFolder, made_folders
 from rtlib._study.check import check_study
 from rtlib._study.inputs.patterns import match_pattern
 from rtlib._study.space.atlas import check_atlas

@@ -11,12 +11,10 @@ from typing import Any
 from rtlib._config.resolve import resolve
 from rtlib._config.settings import Contrast
 from rtlib._config.yaml_text import restore_text
-from rtlib._io.job_files import as_text
+from rtlib._io.job_files import as_text, fingerprint
 from rtlib._io.storage import require_writable
 from rtlib._methods.method import Method
-from rtlib._results.digest import fingerprint
-from rtlib._results.layout import Layout, made_folders
-from rtlib._results.names import ContrastFolder, output_path
+from rtlib._results.names import ContrastFolder, Layout, made_folders, output_path
 from rtlib._study.contrasts import listed_contrasts
 from rtlib._workflow.checks import check_contrasts
 from rtlib._workflow.watch import Inputs
@@ -157,9 +155,7 @@ class Plan:
     def fingerprints(self) -> dict[str, str]:
         return {
             label: fingerprint(
-                contrast.study,
-                contrast.methods,
-                contrast.clusters,
+                fingerprint(contrast.study, contrast.methods, contrast.clusters),
                 contrast.audit if contrast.audited else None,
             )
             for label, contrast in self.contrasts.items()

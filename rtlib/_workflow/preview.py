@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from rtlib._analysis.contrast import foreseen_warnings
 from rtlib._analysis.maps import GroupMaps
-from rtlib._analysis.thresholds import foreseen_warnings
 from rtlib._config.settings import Contrast
 from rtlib._errors import listing
 from rtlib._geometry.domain import Domain

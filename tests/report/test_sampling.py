@@ -3,7 +3,7 @@ import pytest
 from nibabel.affines import from_matvec
 
 from rtlib._geometry.grid import Grid, resample
-from rtlib._plotting.sampling import sample
+from rtlib._plotting.panels import sample
 
 
 @pytest.mark.parametrize("order", [0, 1])

@@ -25,8 +25,8 @@ from surface_support import (
 from rtlib._geometry.structure import Mesh
 from rtlib._io.meshes import FS_LR, template_mesh
 from rtlib._plotting import cortex
+from rtlib._plotting.brains import cortical_rows, sheet_of
 from rtlib._plotting.cortex import hemisphere_views
-from rtlib._plotting.sheet import cortical_rows, sheet_of
 from rtlib._reporting.report import contrast_report
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -61,8 +61,8 @@ def test_no_view_is_a_mirror_image(side):
         "below": [0, 0, -1],
     }
     for name, view in hemisphere_views(Mesh(points, faces), side, 200, 140).items():
-        rows, columns = np.nonzero(view.index >= 0)
-        seen = (points[view.index[rows, columns]] - points.mean(axis=0)) / points.std(axis=0)
+        rows, columns = np.nonzero(view.element >= 0)
+        seen = (points[view.element[rows, columns]] - points.mean(axis=0)) / points.std(axis=0)
         right, up = (np.corrcoef(axis, seen.T)[0, 1:] for axis in (columns, -rows))
         np.testing.assert_allclose(np.cross(right, up), towards_the_eye[name], atol=0.1)
         assert seen.mean(axis=0) @ towards_the_eye[name] > 1
@@ -72,7 +72,7 @@ def test_no_view_is_a_mirror_image(side):
 def test_a_left_blob_is_on_the_left_in_the_figure_and_the_viewer(page):
     write_pairs(cortical_data(seed=2))
     analysis = analyse(maps=PAIRS, mesh=MESH, methods=["bonferroni", "uncorrected"])
-    report = contrast_report(analysis, "auto")
+    report = contrast_report(analysis)
     opened(page, report)
     assert "voxel" not in page.inner_text("main").lower()
     assert "L.surf.gii and R.surf.gii" in page.text_content("#supplement")
@@ -80,10 +80,10 @@ def test_a_left_blob_is_on_the_left_in_the_figure_and_the_viewer(page):
     expect(page.locator("#position")).to_contain_text(f"left cortex, vertex {row['peak_vertex']},")
     expect(page.locator("#value")).to_have_text(f"z = {float(row['peak_z']):.2f}, selected")
 
-    sheet = sheet_of(cortical_rows(analysis.study.geometry))
+    sheet = sheet_of(cortical_rows(analysis.domain)).one
     height, width = sheet.grey.shape
     # The second sheet of the figure is the first method's.
-    figure = strongly_warm(report.figures["surfaces"])[60 : 60 + height, -20 - width : -20]
+    figure = strongly_warm(report.pictures["surfaces"])[60 : 60 + height, -20 - width : -20]
     assert np.array_equal(figure & (sheet.element < len(BLOB)), figure)
     assert figure[:, : width // 2].sum() == figure.sum() > 5000
     assert BLOB[sheet.element[figure]].all()
@@ -96,7 +96,7 @@ def test_a_left_blob_is_on_the_left_in_the_figure_and_the_viewer(page):
     structure, vertex, *_ = page.inner_text("#position").split(", ")
     element = len(BLOB) + int(vertex.removeprefix("vertex "))
     assert (structure, element in near) == ("right cortex", True)
-    z = f"{analysis.maps.z[element]:.2f}".replace("-", "−")
+    z = f"{analysis.values('z')[element]:.2f}".replace("-", "−")
     expect(page.locator("#value")).to_have_text(f"z = {z}, not selected")
     page.get_by_role("button", name="Unthresholded").click()
     expect(page.locator("#value")).to_have_text(f"z = {z}")
@@ -106,8 +106,9 @@ def test_rows_lead_to_the_cortex_or_to_the_slices(page):
     write_dense()
     audit = {"flips": 2, "bootstraps": 2}
     analysis = analyse(maps=DENSE, mesh=MESH, clusters={"min_voxels": 5}, audit=audit)
-    report = contrast_report(analysis, "auto")
-    assert set(report.figures) == {"surfaces", "agreement", "coverage", "stability", "values"}
+    report = contrast_report(analysis)
+    assert set(report.pictures) >= {"surfaces", "agreement", "coverage", "stability", "values"}
+    assert "slices" not in report.pictures
     opened(page, report)
     assert {row["structure"] for row in table()} >= {"CORTEX_LEFT", "THALAMUS_RIGHT"}
     for place, row in enumerate(table()):
@@ -119,8 +120,8 @@ def test_rows_lead_to_the_cortex_or_to_the_slices(page):
 
 def test_without_a_mesh_the_tables_still_work(page):
     write_pairs()
-    report = contrast_report(analyse(maps=PAIRS, methods=["bonferroni", "fdr"]), "auto")
-    assert (set(report.figures), report.overview.thumbnail) == ({"values"}, "")
+    report = contrast_report(analyse(maps=PAIRS, methods=["bonferroni", "fdr"]))
+    assert set(report.pictures) == {"values", "histogram", "subjects", "design"}
     opened(page, report).get_by_role("button", name="FDR").click()
     page.locator(".clusters:visible tbody tr").first.click()
     assert f"vertex {table('fdr')[0]['peak_vertex']}" in page.inner_text(".clusters:visible")
@@ -132,7 +133,7 @@ def test_a_fine_mesh_is_drawn_as_it_would_be_without_the_patches(monkeypatch):
     whole = cortex.hemisphere_views(mesh, "L", 200, 140)["lateral"]
     monkeypatch.setattr(cortex, "_MOST_VERTICES", 0)
     patched = cortex.hemisphere_views(mesh, "L", 200, 140)["lateral"]
-    both = (whole.index >= 0) & (patched.index >= 0)
-    assert both.sum() > 0.95 * (whole.index >= 0).sum()
-    apart = mesh.points[whole.index[both]] - mesh.points[patched.index[both]]
+    both = (whole.element >= 0) & (patched.element >= 0)
+    assert both.sum() > 0.95 * (whole.element >= 0).sum()
+    apart = mesh.points[whole.element[both]] - mesh.points[patched.element[both]]
     assert 0 < np.quantile(np.linalg.norm(apart, axis=1), 0.95) < 5

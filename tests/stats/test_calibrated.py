@@ -10,7 +10,7 @@ from rtlib import Design
 from rtlib._analysis.audit import audit
 from rtlib._config.resolve import configured_method
 from rtlib._config.settings import AuditSettings
-from rtlib._methods.method import Evidence
+from rtlib._methods.method import MethodInput
 from rtlib._stats.model import GroupModel
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.risk import dice
@@ -106,7 +106,7 @@ def test_the_map_gate_is_the_simes_test(seed):
 
 def audited(method, data, design, flips, bootstraps):
     model = GroupModel(data, design)
-    evidence = Evidence(model.fit.z, partial(Neighbours.of_mask, MASK), model)
+    evidence = MethodInput(model.fit.z, partial(Neighbours.of_mask, MASK), model)
     return audit(method, AuditSettings(flips, bootstraps, seed=0), evidence)
 
 
@@ -114,16 +114,16 @@ def test_audit_measures_known_error_rates():
     data = np.random.default_rng(3).normal(size=(20, MASK.sum()))
     method = configured_method("uncorrected", uncorrected={"p": 0.01})
     summary = audited(method, data, Design.one_sample(20), 100, 5).summary
-    assert summary.false_alarm_rate == 1
-    assert summary.null_voxels_mean == pytest.approx(0.01 * MASK.sum(), rel=0.1)
-    assert summary.threshold_positive_low == pytest.approx(stats.norm.isf(0.005))
+    assert summary["false_alarm_rate"] == 1
+    assert summary["null_voxels_mean"] == pytest.approx(0.01 * MASK.sum(), rel=0.1)
+    assert summary["threshold_positive_low"] == pytest.approx(stats.norm.isf(0.005))
 
 
 def test_audit_of_two_groups_keeps_the_shared_mean_out():
     first = np.arange(20) < 10
     data = noise(np.random.default_rng(4), 20) + 10 + 4 * np.outer(first, BLOB)
     result = audited(configured_method("bonferroni"), data, Design.two_sample(first), 100, 30)
-    assert result.summary.false_alarm_rate < 0.12
+    assert result.summary["false_alarm_rate"] < 0.12
     assert result.frequency[BLOB].mean() > 0.9
     assert result.frequency[~BLOB].mean() < 0.05
 
@@ -145,7 +145,7 @@ def test_the_audits_false_alarms_do_not_grow_with_the_real_effect():
     data, design = noise(np.random.default_rng(6)), Design.one_sample(15)
     method = configured_method("rtFixed")
     without, strong = (audited(method, data + d * BLOB, design, 40, 1).summary for d in (0, 5))
-    assert strong.false_alarm_rate == without.false_alarm_rate
+    assert strong["false_alarm_rate"] == without["false_alarm_rate"]
 
 
 @pytest.mark.parametrize("equal_var", [True, False])
@@ -153,5 +153,5 @@ def test_the_audit_exposes_a_pooled_test_of_unequal_variances(equal_var):
     first = np.arange(32) < 8
     data = noise(np.random.default_rng(7), 32) * np.where(first, 3, 1)[:, None]
     design = Design.two_sample(first, equal_var=equal_var)
-    rate = audited(configured_method("fdr"), data, design, 40, 1).summary.false_alarm_rate
+    rate = audited(configured_method("fdr"), data, design, 40, 1).summary["false_alarm_rate"]
     assert rate > 0.9 if equal_var else rate < 0.2

@@ -36,9 +36,9 @@ def test_skew_is_measured_and_voids_what_it_breaks(strength, voided):
     assert analysis.maps.skewness == pytest.approx(expected, abs=1e-4)
     assert (f"skewness is {expected:.2f}" in " ".join(analysis.warnings)) == bool(voided)
     analysis.threshold("rtCluster", "fdr")
-    for result in analysis.findings.results:
+    for result in analysis.result.methods.values():
         claims_none = result.guarantee.startswith("No error rate can be claimed")
-        assert claims_none == (result.method.name in voided)
+        assert claims_none == (result.method in voided)
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,9 @@ def test_skew_cancels_only_between_shuffled_or_balanced_groups(variance, size, s
     table = write_participants(group=list("a" * size + "b" * (20 - size)))
     analysis = Analysis(participants=table, design={"groups": GROUPS | {"variance": variance}})
     assert analysis.maps.skewness > 0.7
-    assert ["unbalanced" in strain.warning for strain in analysis.maps.strains] == [True] * voided
+    assert ["unbalanced" in violation.warning for violation in analysis.maps.violations] == [
+        True
+    ] * voided
 
 
 @pytest.mark.parametrize(
@@ -87,10 +89,10 @@ def test_welchs_p_values_are_never_lowered_and_the_z_map_stays():
     p = stats.ttest_ind(data[:6, BRAIN], data[6:, BRAIN], equal_var=False).pvalue
     np.testing.assert_allclose(2 * stats.norm.sf(abs(analysis.z[BRAIN])), p, rtol=1e-3)
     analysis.threshold("fdr")
-    (result,) = analysis.findings.results
+    (result,) = analysis.result.methods.values()
     plain = stats.false_discovery_control(p) <= 0.05
     assert 0 < result.n_selected < plain.sum()
-    assert not (result.selected & ~plain).any()
+    assert not (analysis.result.selected("fdr") & ~plain).any()
     assert "sign flips" in result.description
 
 
@@ -102,12 +104,13 @@ def test_a_stated_threshold_parts_the_selected_voxels_from_the_rest(method):
     write_cohort((variances * BRAIN).astype("f4"), "sub-{subject}/var.nii")
     analysis = Analysis(variances="sub-{subject}/var.nii")
     analysis.threshold(method)
-    (result,), z = analysis.findings.results, analysis.maps.z
-    cut = result.threshold.threshold_positive
+    result, z = analysis.result.methods[method], analysis.maps.z
+    selected = analysis.result.selected(method)
+    cut = result.threshold_positive
     assert result.n_positive
-    assert cut is None or (z[result.selected & (z > 0)] >= cut).all()
-    if cut is not None and not result.method.forms_clusters:
-        assert result.selected[z >= cut].all()
+    assert cut is None or (z[selected & (z > 0)] >= cut).all()
+    if cut is not None:
+        assert selected[z >= cut].all()
 
 
 def test_a_group_too_small_for_its_own_variance_gives_no_corrected_p():
@@ -116,7 +119,7 @@ def test_a_group_too_small_for_its_own_variance_gives_no_corrected_p():
     analysis = Analysis(participants=table, design={"groups": GROUPS | {"variance": "unequal"}})
     rows = analysis.threshold("uncorrected", "fdr")
     assert {(row["p_fwe"], row["min_active"]) for row in rows} == {("n/a", "0")}
-    assert all("No error rate" in result.guarantee for result in analysis.findings.results[1:])
+    assert "No error rate" in analysis.result.methods["fdr"].guarantee
     assert "no error rate is claimed" in analysis.warnings[0]
 
 
@@ -126,15 +129,15 @@ def test_a_subject_on_a_small_scale_is_named_for_its_weight():
     write_cohort(data)
     analysis = Analysis()
     analysis.threshold("rtCluster")
-    (warning,) = [text for text in analysis.findings.warnings if "usual weight" in text]
+    (warning,) = [text for text in analysis.result.warnings if "usual weight" in text]
     assert "Subject 04 gets" in warning
 
 
 def test_a_threshold_at_the_edge_of_its_range_does_not_lead(real):
     analysis = Analysis(statmap=str(real / "maps/broad_fsl_zstat.nii.gz"), stat="z")
     analysis.threshold("rtFixed", "fdr")
-    assert analysis.findings.results[0].threshold.status == "edge"
-    assert analysis.findings.lead.method.name == "fdr"
+    assert analysis.result.methods["rtFixed"].status == "edge"
+    assert analysis.result.lead.method == "fdr"
 
 
 def test_the_audit_sees_unequal_variances_behind_site_blocks():
@@ -145,7 +148,10 @@ def test_the_audit_sees_unequal_variances_behind_site_blocks():
     analysis = Analysis(participants=table, design={"groups": GROUPS, "blocks": "site"})
     method = configured_method("permVoxel", permutation={"n": 100})
     settings = AuditSettings(flips=40, bootstraps=2, seed=0)
-    assert audit(method, settings, analysis.maps.evidence(1, True)).summary.false_alarm_low > 0.5
+    assert (
+        audit(method, settings, analysis.maps.method_input(1, True)).summary["false_alarm_low"]
+        > 0.5
+    )
 
 
 def test_the_region_table_agrees_with_the_maps():

@@ -21,7 +21,7 @@ def test_each_voxel_is_tested_on_the_subjects_who_have_it():
     np.testing.assert_allclose(p, expected.pvalue, rtol=1e-3)
     rows = analysis.threshold("fdr")
     passing = stats.false_discovery_control(expected.pvalue) <= 0.05
-    assert np.array_equal(analysis.findings.results[0].selected, passing)
+    assert np.array_equal(analysis.result.selected(analysis.result.lead.method), passing)
     for row in rows:
         peak = np.linalg.solve(AFFINE, [*(float(row[axis]) for axis in "xyz"), 1])[:3]
         assert int(row["peak_n"]) == counts[tuple(np.rint(peak).astype(int))]

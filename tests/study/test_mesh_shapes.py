@@ -38,7 +38,7 @@ def test_the_standard_midthickness_stands_in_for_an_inflated_mesh():
     write_gifti("rh.z.gii", z, intent="z score")
     write_mesh("right.gii", *fsaverage("infl"))
     analysis = analyse(statmap="rh.z.gii", mesh={"right": "right.gii"})
-    assert "whose midthickness is used" in analysis.maps.warnings[0]
+    assert "whose midthickness is used" in analysis.warnings[0]
     np.testing.assert_allclose([float(table()[0][axis]) for axis in "xyz"], points[peak], 0, 1e-3)
 
 

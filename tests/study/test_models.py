@@ -68,11 +68,11 @@ def test_a_finished_f_map_has_one_tail_and_rts_known_null(real):
     np.testing.assert_allclose(stats.norm.sf(analysis.z[analysis.mask]), p, rtol=1e-4)
     assert "ggm" in analysis.contrast.remarks[-1]
     analysis.threshold("fdr", "rtVarying")
-    fdr, rt = analysis.findings.results
-    assert np.array_equal(fdr.selected, stats.false_discovery_control(p) <= 0.05)
+    _, rt = analysis.result.methods.values()
+    assert np.array_equal(analysis.result.selected("fdr"), stats.false_discovery_control(p) <= 0.05)
     direct = rtlib.random_threshold(-np.log(p), null="exponential")
-    assert np.array_equal(rt.selected, direct.selected & (p < 0.5))
-    assert rt.threshold.threshold_negative is None
+    assert np.array_equal(analysis.result.selected(rt.method), direct.selected & (p < 0.5))
+    assert rt.threshold_negative is None
 
 
 def test_an_f_map_whose_header_says_nothing():

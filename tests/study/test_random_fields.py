@@ -18,8 +18,8 @@ AS_SPM = {"tail": "positive", "clusters": {"connectivity": 18}}
 
 def run(method, **entry):
     analysis = Analysis(**entry)
-    rows = analysis.threshold(method)
-    return analysis.findings.results[0], rows
+    analysis.threshold(method)
+    return analysis.result.methods[method], analysis.result.rows("clusters", method)
 
 
 def write_spm_mat(path, image, fwhm, df, hdf5=False):
@@ -45,12 +45,12 @@ def test_spms_peak_p_values(real, source):
         entry["rft"] = {"fwhm": (SPM_FWHM * image.header.get_zooms()).tolist()}
     else:
         write_spm_mat("SPM.mat", image, SPM_FWHM, 84, source == "HDF5")
-    result, _ = run("rftVoxel", statmap="spm_t.nii.gz", stat="t", df=84, **AS_SPM, **entry)
-    fit = result.threshold.fit
+    result, rows = run("rftVoxel", statmap="spm_t.nii.gz", stat="t", df=84, **AS_SPM, **entry)
+    fit = result.fit
     assert fit["resels"] == pytest.approx([7, 42.9631, 269.409, 467.076], rel=1e-5)
     assert fit["height"] == pytest.approx(4.852417, abs=1e-4)
     assert ("setting" if source == "setting" else "SPM.mat") in result.description
-    found = {round(row.peak_t, 4): row.p_fwe for row in result.clusters.rows}
+    found = {round(row["peak_t"], 4): row["p_fwe"] for row in rows}
     assert [found[5.2732], found[6.1956]] == pytest.approx([0.011910, 0.00038246], rel=0.01)
 
 
@@ -58,8 +58,8 @@ def test_spms_cluster_p_values(real):
     image = nib.load(shutil.copy(real / "rft/spm_t.nii.gz", "."))
     write_spm_mat("SPM.mat", image, SPM_FWHM, 84)
     rft = {"cluster_p": float(stats.t.sf(4.852417, 84))}
-    result, _ = run("rftCluster", statmap="spm_t.nii.gz", stat="t", df=84, rft=rft, **AS_SPM)
-    found = {row.n_voxels: row.p_fwe for row in result.clusters.rows}
+    _, rows = run("rftCluster", statmap="spm_t.nii.gz", stat="t", df=84, rft=rft, **AS_SPM)
+    found = {row["n_voxels"]: row["p_fwe"] for row in rows}
     expected = [0.0041890, 0.00056538, 0.00025538]
     assert [found[12], found[29], found[37]] == pytest.approx(expected, rel=0.01)
 
@@ -68,15 +68,15 @@ def test_the_smoothness_of_residuals_and_bonferronis_height_are_spms(real):
     result, _ = run("rftVoxel", maps=str(real / "rft/subjects.nii.gz"), **AS_SPM)
     sizes = nib.load(real / "rft/subjects.nii.gz").header.get_zooms()[:3]
     spms = np.array([4.354077, 4.411487, 4.584936]) * sizes
-    assert result.threshold.fit["fwhm_mm"] == pytest.approx(spms, rel=0.01)
+    assert result.fit["fwhm_mm"] == pytest.approx(spms, rel=0.01)
     finished, _ = run(
         "rftVoxel", statmap=str(real / "maps/spmT_0002.nii"), rft={"fwhm": spms.tolist()}, **AS_SPM
     )
-    resels = finished.threshold.fit["resels"]
+    resels = finished.fit["resels"]
     assert resels == pytest.approx([1, 33.1196, 279.095, 521.159], rel=1e-5)
     for found in (result, finished):
         assert found.n_selected == 371
-        assert found.threshold.fit["height"] == pytest.approx(9.0717, abs=1e-4)
+        assert found.fit["height"] == pytest.approx(9.0717, abs=1e-4)
 
 
 def test_fsls_cluster_p_values_which_other_methods_borrow(real):
@@ -84,18 +84,18 @@ def test_fsls_cluster_p_values_which_other_methods_borrow(real):
     Path("smoothness").write_text("DLH 1.51981\nVOLUME 6514\nRESELS 3.03746\n")
     entry = {"statmap": "fsl_z.nii.gz", "stat": "z", "tail": "positive"}
     entry |= {"rft": {"cluster_p": float(stats.norm.sf(2.3))}, "clusters": {"connectivity": 26}}
-    result, _ = run("rftCluster", **entry)
-    found = {row.n_voxels: row.p_fwe for row in result.clusters.rows}
+    result, rows = run("rftCluster", **entry)
+    found = {row["n_voxels"]: row["p_fwe"] for row in rows}
     assert [found[18], found[684]] == pytest.approx([0.0113, 4.17e-42], rel=0.01, abs=0)
-    warnings = " ".join(result.threshold.warnings)
+    warnings = " ".join(result.warnings)
     assert "Above 0.001" in warnings
     assert "too coarse" in warnings
 
-    wider, _ = run("uncorrected", uncorrected={"p": 0.02}, **entry)
-    assert wider.clusters.rows[0].p_fwe == found[684]
+    wider, rows = run("uncorrected", uncorrected={"p": 0.02}, **entry)
+    assert rows[0]["p_fwe"] == found[684]
     assert "Cluster RFT" in wider.p_fwe_from
-    narrower, _ = run("bonferroni", **entry)
-    assert {row.p_fwe for row in narrower.clusters.rows} == {None}
+    _, narrower = run("bonferroni", **entry)
+    assert {row["p_fwe"] for row in narrower} == {None}
 
 
 @pytest.mark.parametrize(
@@ -110,14 +110,14 @@ def test_the_smoothness_of_a_finished_map_is_never_guessed(beside, words):
         other = nib.Nifti1Image(np.ones(SHAPE), AFFINE) if beside == "grid" else image
         write_spm_mat("SPM.mat", other, [3.0, 3, 3], 30 if beside == "df" else 20)
     result, rows = run("rftVoxel", statmap="t.nii", stat="t", df=20)
-    assert (result.threshold.status, rows) == ("not_run", [])
-    assert words in result.threshold.reason
-    assert "`rft.fwhm`" in result.threshold.reason
+    assert (result.status, rows) == ("not_run", [])
+    assert words in result.reason
+    assert "`rft.fwhm`" in result.reason
 
 
 def test_a_map_that_is_no_t_field_is_not_run():
     write_cohort()
     write_cohort(np.array([BRAIN] * 8, "f4"), "sub-{subject}/var.nii")
     result, _ = run("rftCluster", variances="sub-{subject}/var.nii")
-    assert result.threshold.status == "not_run"
-    assert "mixed effects" in result.threshold.reason
+    assert result.status == "not_run"
+    assert "mixed effects" in result.reason

@@ -47,8 +47,8 @@ def test_faces_on_fsaverage5(real, here):
     }
 
     # Rounding leaves few enough heights to visit each.
-    domain = analysis.maps.domain
-    t = domain.spread(analysis.maps.fit.t).round(1)
+    domain = analysis.domain
+    t = domain.spread(analysis.values("t")).round(1)
     expected = np.zeros(len(t))
     for low, high in pairwise(np.unique(np.abs(t))):
         above = np.abs(t) >= high

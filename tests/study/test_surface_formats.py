@@ -33,7 +33,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 def assert_patch(analysis, patch=PATCH):
     (row,) = table()
     assert (row["structure"], int(row["n_voxels"])) == ("CORTEX_RIGHT", patch.sum())
-    selected = analysis.maps.domain.spread(analysis.findings.results[0].selected)
+    selected = analysis.domain.spread(analysis.selected(analysis.lead.method))
     assert np.array_equal(selected[-N:], patch)
 
 
@@ -66,7 +66,7 @@ def test_merged_hemispheres_are_parted_and_come_back_merged():
     write_gifti("s12.mesh.thickness.gii", DATA.reshape(10, -1))
     analysis = analyse(maps="s12.mesh.thickness.gii", mesh="fsaverage5")
     assert_patch(analysis)
-    assert not any("Left and right" in text for text in analysis.maps.warnings)
+    assert not any("Left and right" in text for text in analysis.warnings)
     saved = nib.load(result("desc-bonferroni_stat-z_statmap.func.gii")).agg_data()
     assert np.array_equal(saved != 0, np.append(np.zeros(N, bool), PATCH))
     write_gifti("con.gii", DATA[0].ravel())
@@ -125,7 +125,7 @@ def test_vertices_that_are_not_listed_have_no_data(end, mesh):
         write_listed(f"s{number}.rh.gii", vertices, values)
     analysis = analyse(maps="s{subject}.rh.gii", mesh=mesh)
     mask = listed & ~template_mesh("fsaverage5", "R").wall
-    assert np.array_equal(analysis.maps.domain.mask, mask)
+    assert np.array_equal(analysis.domain.mask, mask)
     t = stats.ttest_1samp(RIGHT[:, mask].astype(float), 0).statistic
     z = nib.load(result("hemi-R_stat-z_statmap.func.gii")).agg_data()
     np.testing.assert_allclose(z[mask], np.sign(t) * stats.norm.isf(stats.t.sf(abs(t), 9)), 0, 1e-4)
@@ -142,7 +142,7 @@ def test_a_label_is_a_mask_on_its_own_mesh_alone():
     write_label("rh.patch.label", np.flatnonzero(PATCH))
     for key in ("search_mask", "masks"):
         analysis = analyse(maps="rh.all.gii", **{key: "rh.patch.label"})
-        assert np.array_equal(analysis.maps.domain.mask, PATCH)
+        assert np.array_equal(analysis.domain.mask, PATCH)
     write_label("rh.coarser.label", np.flatnonzero(PATCH[:2562]))
     with pytest.raises(InputError, match="lie scattered"):
         analyse(maps="rh.all.gii", search_mask="rh.coarser.label")
@@ -156,7 +156,7 @@ def test_an_annotation_with_gaps_keeps_its_names_and_its_sides():
     for side, maps in zip(("lh", "rh"), DATA.swapaxes(0, 1), strict=True):
         write_annotation(f"{side}.aparc.annot", entries, np.where(PATCH, 7, [25, 9, 200] * 3414))
         write_gifti(f"{side}.gii", maps)
-    domain = analyse(maps="{hemi}.gii", atlas={"image": "{hemi}.aparc.annot"}).maps.domain
+    domain = analyse(maps="{hemi}.gii", atlas={"image": "{hemi}.aparc.annot"}).domain
     assert table()[0]["peak_label"] == "patch"
     labels, _ = load_atlas(UserAtlas("{hemi}.aparc.annot"), domain)
     names = np.array([labels.names.get(code, "") for code in domain.spread(labels.codes)])
@@ -188,7 +188,7 @@ def test_parcels_are_matched_by_name_and_tested_one_by_one():
         order = slice(None, None, -1 if number % 2 else 1)
         write_cifti(f"s{number}.pscalar.nii", values[order], axis[order])
     analysis = analyse(maps="s{subject}.pscalar.nii")
-    assert not any("mesh" in text for text in analysis.maps.warnings)
+    assert not any("mesh" in text for text in analysis.warnings)
     assert sorted(row["peak_label"] for row in table()) == ["p3", "p4"]
     saved = nib.load(result("stat-t_statmap.pscalar.nii"))
     assert saved.header.get_axis(1) == axis

@@ -76,7 +76,7 @@ def test_real_cifti_and_gifti_give_scipys_z(real):
     left = nib.load(result("hemi-L_stat-z_statmap.func.gii"))
     assert left.meta["AnatomicalStructurePrimary"] == "CortexLeft"
     assert np.array_equal(left.agg_data(), dense[:4002])
-    assert sum(name.endswith(".dat") for name in analysis.maps.sha256) == 12
+    assert sum(name.endswith(".dat") for name in analysis.provenance["sha256"]) == 12
     mesh = {"left": f"{folder}/L.sphere.4k_fs_LR.surf.gii"}
     assert "is a sphere" in refusal(maps=folder + "/gifti/con_{subject}.gii", mesh=mesh)
 
@@ -160,42 +160,42 @@ def test_patterns_lists_and_bids():
     listed = [name.replace("{subject}", f"{number:02}") for number in range(1, 11)]
     for maps in ({"bids": "bids"}, "bids/sub-{subject}/*{hemi}*.gii", listed):
         analysis = analyse(maps=maps, mesh=MESH)
-        np.testing.assert_allclose(analysis.maps.fit.t, expected.ravel(), atol=1e-4)
+        np.testing.assert_allclose(analysis.values("t"), expected.ravel(), atol=1e-4)
     right = analyse(maps={"bids": "bids", "hemi": "R"}, mesh=MESH)
-    assert right.study.geometry.hemispheres == ("R",)
-    np.testing.assert_allclose(right.maps.fit.t, expected[1], atol=1e-4)
+    assert right.domain.geometry.hemispheres == ("R",)
+    np.testing.assert_allclose(right.values("t"), expected[1], atol=1e-4)
 
 
 def test_designs_on_a_surface():
     first, second = write_pairs(), write_pairs(cortical_data(seed=1, effect=0), "b/" + PAIRS)
     write_pairs(np.full(first.shape, 0.5), "v/" + PAIRS)
     paired = analyse(maps=PAIRS, minus="b/" + PAIRS, mesh=MESH, audit={"flips": 3, "bootstraps": 2})
-    np.testing.assert_allclose(paired.maps.fit.t, t_of(first - second).ravel(), atol=1e-4)
-    assert paired.audits[0].frequency[:N][BLOB].mean() > 0.3
+    np.testing.assert_allclose(paired.values("t"), t_of(first - second).ravel(), atol=1e-4)
+    assert paired.values("frequency", "bonferroni")[:N][BLOB].mean() > 0.3
 
     groups = {"column": "group", "compare": ["a", "b"], "variance": "unequal"}
     design = {"participants": write_participants(group="ab" * 5), "design": {"groups": groups}}
     mixed = analyse(maps=PAIRS, variances="v/" + PAIRS, mesh=MESH, **design)
     between = nib.load(result("hemi-R_desc-between_stat-variance_statmap.func.gii")).agg_data()
-    assert np.array_equal(between, mixed.maps.fit.between_variance[:, N:])
+    assert np.array_equal(between, mixed.values("between_variance").T[:, N:])
     assert len(between) == 2
 
     parts = [{"name": "a", "maps": PAIRS}, {"name": "b", "maps": "b/" + PAIRS}]
     both = analyse(*(part | {"mesh": MESH} for part in parts), conjunction=["a", "b"])
-    assert np.array_equal(both.maps.z > 0, ((t_of(first) > 0) & (t_of(second) > 0)).ravel())
+    assert np.array_equal(both.values("z") > 0, ((t_of(first) > 0) & (t_of(second) > 0)).ravel())
 
 
 def test_a_result_can_be_thresholded_again():
     write_dense()
-    z = analyse(maps=DENSE, mesh=MESH).maps.z
+    z = analyse(maps=DENSE, mesh=MESH).values("z")
     shutil.copy(result("stat-t_statmap.dscalar.nii"), "t.nii")
-    np.testing.assert_allclose(analyse(statmap="t.nii", mesh=MESH).maps.z, z, atol=1e-5)
+    np.testing.assert_allclose(analyse(statmap="t.nii", mesh=MESH).values("z"), z, atol=1e-5)
 
 
 def test_a_search_mask_may_be_one_hemisphere():
     write_dense()
     write_gifti("roi.func.gii", BLOB, "R")
-    mask = analyse(maps=DENSE, mesh=MESH, search_mask="roi.func.gii").maps.domain.mask
+    mask = analyse(maps=DENSE, mesh=MESH, search_mask="roi.func.gii").domain.mask
     assert np.array_equal(np.flatnonzero(mask), N + np.flatnonzero(BLOB))
     assert "roi.func.gii has 600 vertices" in refusal(maps=DENSE, masks="roi.func.gii")
     save("volume.nii", BRAIN.astype("u1"))
@@ -219,7 +219,7 @@ def test_left_never_becomes_right():
         write_gifti(f"plain{number}.gii", values)
     assert "Nothing says which hemisphere" in refusal(maps="plain{subject}.gii")
     told = analyse(maps="plain{subject}.gii", mesh={"left": MESH["left"]})
-    assert told.study.geometry.hemispheres == ("L",)
+    assert told.domain.geometry.hemispheres == ("L",)
 
 
 def test_files_that_do_not_fit_are_refused_by_name():
@@ -241,7 +241,7 @@ def test_files_that_do_not_fit_are_refused_by_name():
     write_cifti("atlas.dlabel.nii", np.ones(dense.shape[1]), axis=labels)
     assert "is a label file" in refusal(maps=None, statmap="atlas.dlabel.nii")
     write_cifti("sub-02.dscalar.nii", dense[1], axis=cifti2.SeriesAxis(0, 1, 1))
-    assert len(analyse(maps=DENSE, mesh=MESH).study.subjects) == 10
+    assert len(analyse(maps=DENSE, mesh=MESH).provenance["subjects"]) == 10
     write_cifti("sub-05.dscalar.nii", dense[4, :N], brain_models()[:N])
     assert "Subject 05 has 600 vertices in the left cortex (" in refusal(maps=DENSE)
     os.truncate("sub-06.dscalar.nii", os.path.getsize("sub-06.dscalar.nii") - 9)
@@ -251,10 +251,10 @@ def test_files_that_do_not_fit_are_refused_by_name():
 def test_without_a_mesh_what_needs_none_runs():
     write_pairs()
     analysis = analyse(maps=PAIRS, methods=None)
-    names = [found.method.name for found in analysis.findings.results]
+    names = list(analysis.methods)
     assert names == ["fdr", "ggm", "rtFixed", "rtVarying"]
-    assert "rtCluster, rtCalibrated" in analysis.remarks[0]
-    assert "No mesh is known" in analysis.maps.warnings[0]
+    assert "rtCluster, rtCalibrated" in analysis.notes[-1]
+    assert "No mesh is known" in analysis.warnings[0]
     row = table("fdr")[0]
     assert (row["structure"], row["x"], row["area_mm2"]) == ("CORTEX_LEFT", "n/a", "n/a")
     assert int(row["n_voxels"]) == (both_halves("desc-fdr_stat-z_statmap")[0] > 0).sum()
@@ -279,11 +279,11 @@ def test_standard_meshes_need_no_files(template, count, place, region):
     for name in ("z.L.func.gii", "space-onavg_z.L.func.gii"):
         write_gifti(name, np.where(mesh.wall, 12, z), intent="z score")
     guessed = analyse(statmap="z.L.func.gii")
-    assert np.array_equal(guessed.maps.domain.mask, ~mesh.wall)
-    assert f"taken to be {template}" in guessed.maps.warnings[0]
+    assert np.array_equal(guessed.domain.mask, ~mesh.wall)
+    assert f"taken to be {template}" in guessed.warnings[0]
     assert re.fullmatch(region, table()[0]["peak_label"])
-    assert not analyse(statmap="z.L.func.gii", mesh=template).maps.warnings
-    assert analyse(statmap="space-onavg_z.L.func.gii").study.geometry.lacks_mesh
+    assert not analyse(statmap="z.L.func.gii", mesh=template).warnings
+    assert analyse(statmap="space-onavg_z.L.func.gii").domain.geometry.lacks_mesh
 
 
 @pytest.mark.parametrize(
@@ -294,7 +294,7 @@ def test_the_standard_triangles_alone_do_not_bring_the_adult_atlas(name, size, s
     standard = template_mesh("fsaverage5", "L")
     write_mesh(f"{name}.surf.gii", size * standard.points, standard.faces)
     write_gifti("z.L.func.gii", np.random.default_rng(0).normal(size=10_242), intent="z score")
-    domain = analyse(statmap="z.L.func.gii", mesh={"left": f"{name}.surf.gii"}).maps.domain
+    domain = analyse(statmap="z.L.func.gii", mesh={"left": f"{name}.surf.gii"}).domain
     assert (domain.space, domain.mask.all()) == (space, space == "surface")
 
 
@@ -309,7 +309,7 @@ def test_the_users_own_fs_lr_mesh_and_atlas(real):
         write_gifti(f"z.{side}.func.gii", values, intent="z score")
     entry = {"statmap": "z.{hemi}.func.gii", "mesh": mesh}
     atlas = {"image": folder + "/Desikan.32k.{hemi}.label.gii"}
-    assert len(analyse(**entry, atlas=atlas).maps.domain) == 59_412
+    assert len(analyse(**entry, atlas=atlas).domain) == 59_412
     assert (table()[0]["structure"], table()[0]["regions"]) == ("CORTEX_RIGHT", "fusiform (100%)")
     analyse(**entry)
     assert "R_FFC" in table()[0]["regions"] or "R_VVC" in table()[0]["regions"]
@@ -333,7 +333,7 @@ def test_smoothing_is_a_gaussian_of_the_asked_width(fwhm):
 
 def test_smoothing_stays_within_each_structure_and_the_mask():
     write_dense()
-    geometry = analyse(maps=DENSE, mesh=MESH, smoothing_fwhm=10).study.geometry
+    geometry = analyse(maps=DENSE, mesh=MESH, smoothing_fwhm=10).domain.geometry
     valid = np.random.default_rng(0).random(geometry.shape) > 0.3
     levels = (geometry.owners + 1.0) * valid
     np.testing.assert_allclose(geometry.smooth(levels, valid, 10), levels, atol=1e-9)

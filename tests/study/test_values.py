@@ -111,10 +111,10 @@ def test_a_one_tailed_z_map_runs_the_methods_that_are_defined(tail, sign):
     analysis = Analysis(**entry, tail=tail, masks="brain.nii")
     analysis.threshold("rtCalibrated", "fdr", "ggm", "rtFixed")
     assert analysis.warnings == []
-    assert [result.method.name for result in analysis.findings.ran] == ["fdr"]
+    assert [result.method for result in analysis.result.ran] == ["fdr"]
     assert "other tail was set to 0" in analysis.json("sidecar", "ggm")["reason"]
     expected = stats.false_discovery_control(stats.norm.sf(DATA[0][BRAIN])) <= 0.05
-    assert np.array_equal(analysis.findings.lead.selected, expected)
+    assert np.array_equal(analysis.result.selected(analysis.result.lead.method), expected)
 
 
 def test_subjects_who_share_a_gap_are_not_said_to_remove_0_voxels():

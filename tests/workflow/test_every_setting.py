@@ -17,6 +17,7 @@ from support import (
     ROOT,
     result_bytes,
     save,
+    saved,
     schema_keys,
     snakemake,
     volumes,
@@ -26,12 +27,9 @@ from support import (
 
 from rtlib._analysis.contrast import analyse_contrast
 from rtlib._config.resolve import resolve
-from rtlib._results.contrast import all_outputs
-from rtlib._results.layout import Layout
+from rtlib._reporting.pages import save_index
 from rtlib._results.names import ContrastFolder
-from rtlib._results.outputs import save_outputs
-from rtlib._results.report import save_report
-from rtlib._results.summary import save_summary
+from rtlib._results.saving import save_files, save_summary
 from rtlib._study.contrasts import listed_contrasts
 from rtlib._workflow.checks import checked_study
 
@@ -212,24 +210,21 @@ def to_be_made(study):
     return {row[0]: row[-1] == "update pending" for row in rows}
 
 
-def as_the_workflow(root, contrast, analysis):
-    """Only the workflow's report cites Snakemake."""
-    folder = ContrastFolder(root, contrast.label)
-    save_outputs(folder, analysis.maps.domain, all_outputs(analysis))
-    return save_report(folder, Layout.of(contrast), analysis, contrast.background, by_workflow=True)
-
-
 def fresh_results(study, labels):
     """The files of an analysis of these contrasts from nothing."""
     config = resolve(yaml.safe_load((study / "config.yaml").read_text()))
     root = str(study.parent / "fresh/results")
-    digests = [
-        as_the_workflow(root, contrast, analyse_contrast(contrast, checked_study(contrast)))
+    records = [
+        saved(root, contrast, by_workflow=True)
         for contrast in listed_contrasts(config)
         if contrast.label in labels
     ]
-    save_summary(root, config.resolved, digests)
-    return result_bytes(study.parent / "fresh", SUFFIXES)
+    save_summary(root, config.resolved, records)
+    save_index(root, records)
+    # A record names its study's folder, which lies elsewhere from these results.
+    moved = f'"directory": "{study}"'.encode(), b'"directory": ".."'
+    files = result_bytes(study.parent / "fresh", SUFFIXES)
+    return {name: content.replace(*moved) for name, content in files.items()}
 
 
 def fresh_numbers(study, label):
@@ -238,7 +233,7 @@ def fresh_numbers(study, label):
     (contrast,) = [one for one in listed_contrasts(config) if one.label == label]
     analysis = analyse_contrast(contrast, checked_study(contrast))
     folder = ContrastFolder(str(study.parent / "fresh/results"), label)
-    save_outputs(folder, analysis.maps.domain, all_outputs(analysis))
+    save_files(folder, analysis)
     return result_bytes(study.parent / "fresh", SUFFIXES)
 
 
@@ -248,7 +243,7 @@ def assert_what_is_kept_is_right(study, labels):
     kept = [name for name, pending in plan.items() if not pending and name.endswith(SUFFIXES)]
     for label in labels:
         files = [name for name in kept if f"/contrast-{label}/" in name]
-        drawn = any(name.endswith(("png", "html")) for name in files)
+        drawn = any(name.endswith(("png", "html", "result.json")) for name in files)
         fresh = (fresh_results if drawn else fresh_numbers)(study, label) if files else {}
         for name in files:
             assert Path(name).read_bytes() == fresh[name.removeprefix("results/")], name

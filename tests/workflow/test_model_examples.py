@@ -13,6 +13,7 @@ from support import (
     load,
     read_tsv,
     save,
+    saved,
     snakemake,
     volumes,
     write_cohort,
@@ -20,12 +21,9 @@ from support import (
     write_participants,
 )
 
-from rtlib._analysis.contrast import analyse_contrast
 from rtlib._config.resolve import resolve
 from rtlib._config.yaml_text import read_config
-from rtlib._results.analysis import save_analysis
 from rtlib._study.contrasts import listed_contrasts
-from rtlib._workflow.checks import checked_study
 
 pytestmark = pytest.mark.xdist_group("model examples")
 # What each example's methods paragraph must say.
@@ -93,8 +91,7 @@ def results(tmp_path_factory):
         for entry in contrasts[False]:
             config = resolve(shared | {"methods": ["rtCluster"], "contrasts": [entry]})
             for contrast in listed_contrasts(config)[:2]:
-                analysis = analyse_contrast(contrast, checked_study(contrast))
-                save_analysis("results", contrast, analysis)
+                saved("results", contrast)
     return folder / "results"
 
 

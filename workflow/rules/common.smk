@@ -18,7 +18,7 @@ from rtlib import InputError
 from rtlib._io.bundled import code_version
 from rtlib._io.job_files import as_text
 from rtlib._paper import PARTS
-from rtlib._results.layout import Layout
+from rtlib._results.names import Layout
 from rtlib._workflow.checks import display_problems
 from rtlib._workflow.console.ending import Ending
 from rtlib._workflow.console.resume import take_over

@@ -5,13 +5,12 @@ for batch in plan.batches:
         name:
             batch.rule_name("contrast_report")
         input:
-            maps=plan.path("maps"),
             findings=plan.path("findings"),
             audits=batch.files("audit_record"),
             background=plan.inputs(lambda inputs: inputs.background.files),
             made=plan.made_input,
         output:
-            digest=plan.path("digest"),
+            record=batch.files("record"),
             page=reported(batch.files("report"), "report", ["Full report"]),
             references=batch.files("references"),
             audit=reported(batch.files("audit"), "audit", ["Audit"]),
@@ -37,7 +36,6 @@ for batch in plan.batches:
             mem_mb=DRAWING.mem_mb,
             runtime=DRAWING.runtime,
         params:
-            name=plan.setting(lambda contrast: contrast.name),
             notes=plan.setting(lambda contrast: contrast.notes),
             remarks=plan.setting(lambda contrast: contrast.remarks),
             background=plan.setting(lambda contrast: contrast.background),
@@ -51,7 +49,7 @@ for batch in plan.batches:
 rule summary:
     """Show all contrasts on one page and in one table, and record the run's provenance."""
     input:
-        digests=plan.per_contrast("digest"),
+        records=plan.per_contrast("record"),
     output:
         page=plan.path("index"),
         bidsignore=plan.path("bidsignore"),

@@ -79,6 +79,7 @@ for batch in plan.batches:
             peaks=batch.files("peaks"),
             cores=reported(batch.files("cores"), "cores", ["Cores"]),
             regions=reported(batch.files("regions"), "regions", ["Regions"]),
+            regions_dseg=batch.files("regions_dseg") + batch.files("regions_names"),
             rois=reported(batch.files("rois"), "rois", ["Regions of interest"]),
             roi_values=batch.files("roi_values"),
             d=batch.files("d"),

@@ -4,9 +4,8 @@ from launcher import Job, run_job, warn
 
 from rtlib._config.settings import StudySettings
 from rtlib._errors import Problems
-from rtlib._io.job_files import save_record
-from rtlib._results.layout import made_folders
-from rtlib._results.names import ContrastFolder
+from rtlib._io.job_files import save_job_file
+from rtlib._results.names import ContrastFolder, made_folders
 from rtlib._study.check import check_study
 
 
@@ -18,7 +17,7 @@ def main(job: Job, study: StudySettings, display_problems: tuple[str, ...]) -> N
     problems.add("\n".join(display_problems))
     problems.raise_any()
     warn(checked.warnings)
-    save_record(job.output.study, checked)
+    save_job_file(job.output.study, checked)
 
 
 run_job(main, globals()["snakemake"])

@@ -2,13 +2,14 @@
 
 from launcher import Job, run_job, warn
 
+from rtlib._analysis.contrast import find_result, method_warnings
 from rtlib._analysis.maps import GroupMaps
-from rtlib._analysis.thresholds import Outcome, find_results
+from rtlib._analysis.thresholds import Outcome
 from rtlib._config.settings import ClusterSettings, RoiSettings
-from rtlib._io.job_files import load_record, save_record
+from rtlib._io.job_files import load_job_file, save_job_file
 from rtlib._methods.method import Method
-from rtlib._results.contrast import save_corrected_p, save_findings
 from rtlib._results.names import ContrastFolder
+from rtlib._results.saving import save_outputs, save_sidecars
 
 
 def main(
@@ -18,16 +19,14 @@ def main(
     clusters: ClusterSettings,
     roi_test: RoiSettings | None,
 ) -> None:
-    maps = load_record(GroupMaps, job.input.maps)
-    done = [load_record(Outcome, path) for path in job.input.outcomes]
-    findings = find_results(maps, methods, clusters, done, job.threads, roi_test)
-    warn(findings.warnings)
     folder = ContrastFolder.holding(job.input.maps, "maps", job.wildcards.label)
-    save_findings(folder, name, maps, findings)
-    for result in findings.results:
-        if not result.method.is_slow:
-            save_corrected_p(folder, maps, result)
-    save_record(job.output.findings, findings)
+    maps = load_job_file(GroupMaps, job.input.maps)
+    done = [load_job_file(Outcome, path) for path in job.input.outcomes]
+    result = find_result(name, folder.label, maps, methods, clusters, roi_test, done, job.threads)
+    warn(method_warnings(result.methods.values()))
+    save_outputs(folder, result.domain, [*result.maps, *result.tables], only=set(job.output))
+    save_sidecars(folder, result)
+    save_job_file(job.output.findings, result)
 
 
 run_job(main, globals()["snakemake"])

@@ -15,8 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from rtlib._errors import InputError
-from rtlib._io.job_files import load_record
-from rtlib._results.digest import Digest
+from rtlib._results.loading import current_records
 from rtlib._workflow.console import resume
 from rtlib._workflow.console.screen import Taken, write
 from rtlib._workflow.console.summary import report_line, summary, warning_lines
@@ -107,7 +106,8 @@ class Ending:
         lines = list(warning_lines(warnings))
         if "index" in pages:
             try:
-                lines = summary(plan.config.output, _current_digests(plan), warnings)
+                records = current_records(plan.config.output, plan.fingerprints())
+                lines = summary(plan.config.output, records, warnings)
             except (InputError, OSError) as error:
                 lines = [f"No summary: {error}", report_line(plan.path("index"))]
         return [*lines, report_line(plan.path("paper"))] if "paper" in pages else lines
@@ -157,13 +157,3 @@ class Ending:
 
     def _warnings(self) -> list[tuple[str, str]]:
         return [(name or "rtlib", text) for name, text in self._said("WARNING")]
-
-
-def _current_digests(plan: Plan) -> list[Digest]:
-    digests = [load_record(Digest, path) for path in plan.per_contrast("digest")]
-    if {digest.label: digest.made_with for digest in digests} != plan.fingerprints():
-        raise InputError(
-            "the results were made with other settings than the config's. Run again with "
-            "--forceall."
-        )
-    return digests

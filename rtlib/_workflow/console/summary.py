@@ -3,29 +3,28 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 
-from rtlib._reporting.overview import MethodSummary
-from rtlib._results.digest import Digest
 from rtlib._results.names import output_path
+from rtlib._results.record import MethodResult, Record
 
 _HEADER = ("Method", "z above", "z below", "Positive", "Negative", "Clusters", "Status")
 
 
 def summary(
-    root: str, digests: Sequence[Digest], warnings: Iterable[tuple[str, str]] = ()
+    root: str, records: Sequence[Record], warnings: Iterable[tuple[str, str]] = ()
 ) -> list[str]:
-    """`warnings` are pairs of a contrast's name and a text, beyond those in the digests."""
-    overviews = [digest.overview for digest in digests]
-    tables = [[_HEADER, *map(_cells, overview.methods)] for overview in overviews]
+    """`warnings` are pairs of a contrast's name and a text, beyond those in the records."""
+    tables = [[_HEADER, *map(_cells, record.methods.values())] for record in records]
     rows = [row for table in tables for row in table]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines, hinted = [], False
-    for overview, table in zip(overviews, tables, strict=True):
-        name = f"{overview.name} (simulated)" if overview.simulated else overview.name
-        lines += ["", f"{name}: {', '.join(overview.facts)}"]
+    for record, table in zip(records, tables, strict=True):
+        name = f"{record.name} (simulated)" if record.simulated else record.name
+        lines += ["", f"{name}: {', '.join(record.description.facts)}"]
         lines += [_aligned(row, widths) for row in table]
-        lines += [f"  Hint: {overview.hint}"] * bool(overview.hint and not hinted)
-        hinted |= bool(overview.hint)
-    doubts = [(overview.name, text) for overview in overviews for text in overview.doubts]
+        if record.mask["hint"] and not hinted:
+            lines.append(f"  Hint: {record.mask['hint']}")
+            hinted = True
+    doubts = [(record.name, text) for record in records for text in record.warnings or ()]
     if warned := list(warning_lines([*doubts, *warnings])):
         lines += ["", *warned]
     return [*lines, "", report_line(output_path(root, "index"))]
@@ -43,13 +42,14 @@ def report_line(page: str) -> str:
     return f"Report: {os.path.abspath(page)}"
 
 
-def _cells(row: MethodSummary) -> tuple[str, ...]:
+def _cells(row: MethodResult) -> tuple[str, ...]:
     cuts = (row.threshold_positive, row.threshold_negative)
     return (
         row.method,
         *("-" if cut is None else f"{cut:.2f}" for cut in cuts),
         *(f"{amount:,}" for amount in (row.n_positive, row.n_negative, row.n_clusters)),
-        row.status.replace("_", " "),
+        row.status.replace("_", " ")
+        + (", nominal" if row.void and row.status != "uncalibrated" else ""),
     )
 
 

@@ -1,0 +1,111 @@
+"""An analysed study in words, for its result to keep."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rtlib._analysis.maps import GroupMaps
+from rtlib._analysis.thresholds import Outcome
+from rtlib._results.record import Description
+from rtlib._stats.model import GroupFit
+from rtlib._study.design.description import (
+    design_text,
+    model_sentences,
+    positive_text,
+    preparation_sentences,
+    relabelling_sentences,
+    sample_text,
+    with_article,
+)
+from rtlib._study.design.effects import d_meaning, why_no_d
+from rtlib._study.design.named_design import Variable
+from rtlib._study.space.description import cluster_rule, extent_sentences, mesh_credits
+from rtlib._study.space.spaces import space_text
+from rtlib._study.study import Study
+from rtlib._words import count, joined
+
+_LOCALIZER = "The data came from the Brainomics Localizer set [pinel] [papadopoulos]."
+
+
+def describe(
+    name: str, maps: GroupMaps, outcomes: Sequence[Outcome], connectivity: int
+) -> Description:
+    study, reworded = maps.study, maps.study.geometry.reworded
+    # The first-level variance of a mean over voxels would take their covariances.
+    of_means = replace(study, settings=replace(study.settings, variances=None))
+    design, sample, no_d = design_text(study), sample_text(study), why_no_d(study)
+    size, space = count(len(maps.z), study.geometry.noun), space_text(study.space, study.space_from)
+    model = ([_LOCALIZER] if study.settings.localizer else []) + model_sentences(study)
+    relabelling = []
+    if one := next((one for one in outcomes if "relabelling" in one.threshold.fit), None):
+        how, seed = one.threshold.fit["relabelling"], vars(one.method)["seed"]
+        relabelling = relabelling_sentences(study, how, seed)
+    return Description(
+        design=design,
+        design_of_means=design_text(of_means),
+        sample=sample,
+        positive=positive_text(study),
+        facts=tuple(filter(None, [sample, design, size, space])),
+        effect_size="" if no_d else d_meaning(study),
+        effect_size_of_means="" if no_d else d_meaning(of_means),
+        why_no_d=no_d,
+        data=tuple(_data_sentences(name, maps, outcomes[0].method.tail)),
+        model=tuple(map(reworded, model)),
+        relabelling=tuple(map(reworded, relabelling)),
+        geometry=(cluster_rule(study, connectivity) + ".", *extent_sentences(study)),
+        credits=tuple(mesh_credits(study)),
+    )
+
+
+def plotted_variables(study: Study) -> dict[str, Variable]:
+    """What sets out the subjects' values in a plot: "group", "slope", "time", "visit", "person"."""
+    if (design := study.design) is None:
+        return {}
+    roles = {"group": design.compared, "slope": design.slope_on}
+    if design.time and design.persons:
+        roles = {"group": design.between, "time": design.time, "visit": design.sessions}
+        roles["person"] = Variable("person", labels=design.persons)
+    return {role: variable for role, variable in roles.items() if variable}
+
+
+def _data_sentences(name: str, maps: GroupMaps, tail: str) -> list[str]:
+    study, fit = maps.study, maps.fit
+    test, voxels = (
+        with_article(design_text(study)),
+        count(len(maps.z), study.geometry.noun),
+    )
+    sided = "two-sided" if tail == "both" else f"for {tail} effects only"
+    sided = "upper tail" if study.stat == "F" else sided
+    if study.parts:
+        parts = [
+            f"{part.name} ({design_text(part_study)})"
+            for part, part_study in zip(study.settings.conjunction, study.parts, strict=True)
+        ]
+        return [f"“{name}” was the conjunction of {joined(parts)}, in {voxels} ({sided})."]
+    within = {None: "", "mni": " within the MNI152 brain mask"}.get(
+        study.settings.search_mask, " within a search mask"
+    )
+    if study.design is None or fit is None:
+        converted = "" if study.stat == "z" else ", converted to z"
+        return [f"“{name}” was {test}{converted}, tested in {voxels}{within} ({sided})."]
+
+    where = f"in the {voxels}{within} that every map covered"
+    if maps.mask.n_incomplete:
+        share = f"{100 * study.settings.min_coverage:g}% of "
+        share += "each group" if study.design.cells else "the maps"
+        where = f"in the {voxels}{within} that at least {share} covered, with nothing imputed"
+    sentences = [
+        f"{'Simulated maps' if study.simulated else 'Maps'} of “{name}” from "
+        f"{len(study.people)} subjects entered {test} ({_degrees_of_freedom(fit)}, {sided}), "
+        f"{where}."
+    ]
+    if study.design.description:
+        sentences.append(f"The test was of {study.design.description}.")
+    return sentences + preparation_sentences(study)
+
+
+def _degrees_of_freedom(fit: GroupFit) -> str:
+    numerator = f"{fit.df_numerator} and " if fit.statistic == "F" else ""
+    df = f"{np.median(fit.df):.1f}".removesuffix(".0")
+    return f"{numerator}{'a median of ' * bool(np.ptp(fit.df))}{df} degrees of freedom"

@@ -1,0 +1,347 @@
+"""The figure's caption and the table for a journal. Each states the test that it shows."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rtlib._errors import InputError, suggest
+from rtlib._geometry.grid import Grid
+from rtlib._geometry.structure import structure_title
+from rtlib._geometry.surface import Surface
+from rtlib._reporting.region_names import plain_name
+from rtlib._reporting.tables import PrintedColumn, PrintedTable, Printer, known, table_of
+from rtlib._results.columns import level_means
+from rtlib._results.record import Record, Result, Row
+from rtlib._words import count, cut_texts, plural
+
+if TYPE_CHECKING:
+    from rtlib._plotting.journal_figure import JournalFigure
+
+_LEVELS = {"q": "q = {:g}", "alpha": "α = {:g}", "p": "p < {:g}"}
+_OF_THE_CLUSTER = ("cluster", "n_voxels", "area_mm2", "p_fwe")
+# So many of the largest clusters have first claim on a slice.
+_CLUSTERS_SLICED = 4
+
+
+def captioned_figure(
+    result: Result, method: str, slices: Any, width: Any, background: str | None, mesh: str | None
+) -> "JournalFigure":
+    from rtlib._plotting.journal_figure import journal_figure
+    from rtlib._plotting.layers import method_layer
+
+    found, nouns = result.method(method), plural(result.noun)
+    if found.status == "not_run":
+        raise InputError(f"{method} has no result to draw. {found.reason}")
+    numbers, layer = result.values("dseg", method), method_layer(result, found)
+    peaks = [_element(result, row) for row in result.rows("clusters", method)[:_CLUSTERS_SLICED]]
+    wanted = [*(np.arange(len(numbers)) == peak for peak in peaks), numbers > 0]
+    figure, panels, shown_on = journal_figure(
+        result, layer, wanted, slices, width, background, mesh
+    )
+
+    whole = result.domain.spread(numbers)
+    seen = len({number for panel in panels for number in np.unique(panel.show(whole))} - {0})
+    outlined = f"Selected {nouns} are in full colour and outlined, and the others faint."
+    sagittal = "; P, posterior; A, anterior" if any(one.marks == "PA" for one in panels) else ""
+    caption = [
+        f"{result.name}. {_test_statement(result)}",
+        f"Colour shows z on {' and on '.join(shown_on)}.",
+        outlined if numbers.any() else f"No {nouns} are selected, so all are faint.",
+        "Whatever was not analysed is paled.",
+        f"The views show {seen} of the {found.n_clusters} clusters."
+        if seen < found.n_clusters
+        else "",
+        _method_statement(result, method),
+        _coordinates_statement(result) if shown_on[-1].startswith("slices") else "",
+        f"L, left; R, right{sagittal}.",
+    ]
+    figure.caption = " ".join(filter(None, caption))
+    return figure
+
+
+def journal_table(result: Result, method: str, rows: str) -> PrintedTable:
+    builders = {"clusters": _clusters, "regions": _regions, "rois": _rois}
+    if rows not in builders:
+        raise InputError(f"A table cannot have '{rows}' as its rows. {suggest(rows, builders)}")
+    table = builders[rows](result, result.method(method).method)
+    # A table with no rows still has a head.
+    head = [PrintedColumn(title, ()) for title in (rows[:-1].capitalize(), *"xyz")]
+    return replace(table, title=f"{table.title}: {result.name}", columns=table.columns or head)
+
+
+def _clusters(result: Result, method: str) -> PrintedTable:
+    rows = _cluster_peaks(result, method)
+    printer, named = Printer(result, "clusters", rows, method), ""
+    if result.rows("regions", method):
+        listed = result.claims["regions"].worded(
+            "A cluster's highest peak comes first, then the other significant regions that peak "
+            "in it."
+        )
+        if any(row["cluster"] == "none" for row in rows):
+            listed += " The last ones peak in no cluster."
+    else:
+        listed = "Each row is a peak."
+        named = "A region's name places the peak, and does not show that region to be active."
+    if rows and rows[0]["x"] is None:
+        listed = "With no mesh, a row gathers the selected vertices of one sign in a hemisphere."
+    cluster_p = printer.column("p_fwe", "Cluster p")
+    if any(row["p_fwe"] is None for row in result.rows("clusters", method)):
+        blank = "; a cluster without one is not shown by that test to hold an effect"
+        cluster_p = replace(cluster_p, meaning=cluster_p.meaning + blank)
+    columns = [
+        replace(printer.column("cluster"), meaning=""),
+        printer.column("n_voxels"),
+        printer.column("area_mm2"),
+        cluster_p,
+        _names("Region at peak", rows, result.atlas),
+        Printer(result, "regions", rows).column("p_fwe", "Region p", "region_p"),
+        *_at_the_peak(result, printer),
+    ]
+    about_rows = [listed, _voxel_size(result), *_atlas(result, named)] if rows else []
+    caveats = {
+        one.caveat for one in (result.claim("p", method), result.claims["sizes"]) if one and rows
+    }
+    opening = [_test_statement(result), _method_statement(result, method), *about_rows]
+    if rows and not result.methods[method].void:
+        opening += [
+            f"For the columns marked nominal, n{text[1:]}" for text in sorted(caveats) if text
+        ][:1]
+    return table_of("Clusters", columns, *opening, _coordinates_statement(result) if rows else "")
+
+
+def _regions(result: Result, method: str) -> PrintedTable:
+    if result.table("regions", method) is None:
+        raise InputError(
+            f"{method} has no test of regions here. That takes rtCluster, the subjects' maps and "
+            "an atlas, in release 1.2 or later."
+        )
+    rows = _region_peaks(result, method)
+    printer = Printer(result, "regions", rows)
+    columns = [
+        _names("Region", rows, result.atlas),
+        printer.column("n_voxels", key="region_size"),
+        printer.column("p_fwe", "Region p", "region_p"),
+        *_at_the_peak(result, printer),
+    ]
+    opening = [_test_statement(result), result.claims["regions"].caveat, *_atlas(result, "")]
+    if not rows:
+        return table_of("Regions", columns, *opening, "No region is shown to hold an effect.")
+    return table_of(
+        "Regions", columns, *opening, _voxel_size(result), _coordinates_statement(result)
+    )
+
+
+def _rois(result: Result, _method: str) -> PrintedTable:
+    if not (rows := result.rows("rois")):
+        raise InputError(f"{result.name} has no regions of interest. Name them under `rois`.")
+    printer, words = Printer(result, "rois", rows), result.description
+    columns = [
+        *map(printer.column, ("roi", "n_voxels")),
+        *_statistic(result, [row[result.stat] for row in rows], [row["df"] for row in rows]),
+        *map(printer.column, ("p", "p_fwe")),
+        replace(printer.column("d"), meaning=words.effect_size_of_means.removeprefix("d, ")),
+        printer.interval("d_low", "d_high"),
+        *_level_means(printer),
+        *_coordinates(printer),
+        printer.column("peak_p_fwe"),
+    ]
+    return table_of(
+        "Regions of interest",
+        columns,
+        _test_statement(result, words.design_of_means),
+        "Each region of interest (ROI) was tested on the subjects' means over it.",
+        result.claims["rois"].caveat,
+        _voxel_size(result),
+        _coordinates_statement(result),
+    )
+
+
+def _at_the_peak(result: Result, printer: Printer) -> list[PrintedColumn]:
+    rows, size = printer.rows, result.description.effect_size.removeprefix("d, ")
+    statistic = _statistic(result, [row["statistic"] for row in rows], [row["df"] for row in rows])
+    corrected = printer.column("d_corrected", "d")
+    return [
+        *_coordinates(printer),
+        *(replace(one, title="n") for one in printer.incomplete_n()),
+        *([printer.column("peak_z")] if statistic[0].is_blank else statistic),
+        replace(corrected, meaning=f"{size}, {corrected.meaning}"),
+        printer.interval("d_low", "d_high"),
+        *_level_means(printer),
+    ]
+
+
+def _statistic(record: Record, values: list[Any], degrees: list[Any]) -> list[PrintedColumn]:
+    """The df stand in the head where all rows share them."""
+    about, texts = record.provenance, list[str | None]()
+    for df in degrees:
+        both = (
+            [about.get("df_numerator") or about["df"][0], df] if record.stat == "F" and df else [df]
+        )
+        texts.append(df and ", ".join(f"{value:.1f}".removesuffix(".0") for value in both))
+    if len(set(texts)) == 1 and texts[0]:
+        return [PrintedColumn(f"{record.stat}({texts[0]})", values, 2)]
+    return [PrintedColumn(record.stat, values, 2), PrintedColumn("df", texts)]
+
+
+def _level_means(printer: Printer) -> list[PrintedColumn]:
+    means = [level_means(row["level_means"] or "") for row in printer.rows]
+    largest = max((abs(mean) for one in means for mean in one.values() if known(mean)), default=1)
+    digits, meaning = (
+        max(2 - math.floor(math.log10(largest)), 0),
+        printer.column("level_means").meaning,
+    )
+    meaning += ". Each is over the cluster or region that the row opens, or else at its peak"
+    columns = [
+        PrintedColumn(f"Mean {level}", [known(one.get(level)) for one in means], digits)
+        for level in (means[0] if means else ())
+    ]
+    return [*(replace(one, meaning=meaning) for one in columns[:1]), *columns[1:]]
+
+
+def _coordinates(printer: Printer) -> list[PrintedColumn]:
+    vertices = [None if row["x"] is not None else _vertex(row) for row in printer.rows]
+    return [
+        *map(printer.column, "xyz"),
+        PrintedColumn("Vertex", [None if one is None else str(one) for one in vertices]),
+    ]
+
+
+def _names(title: str, rows: list[Row], atlas: str | None) -> PrintedColumn:
+    def name(row: Row) -> str | None:
+        if row["label"]:
+            return plain_name(row["label"], atlas)
+        if row["structure"] not in (None, "OTHER"):
+            return structure_title(row["structure"]).capitalize()
+        return "Outside the atlas" if atlas else None
+
+    return PrintedColumn(title, list(map(name, rows)), is_name=True)
+
+
+def _cluster_peaks(result: Result, method: str) -> list[Row]:
+    """Each cluster's highest peak, and then the other significant regions that peak in it.
+
+    With no such regions in the table, its lesser peaks follow instead. Only a cluster's first row
+    has the cluster's columns. Regions that peak in no cluster come last.
+    """
+    numbers, regions = result.values("dseg", method), _region_peaks(result, method)
+    further = [(numbers[row["element"]], row) for row in regions] or [
+        (row["cluster"], _peak(result, row, row["label"]))
+        for row in result.rows("peaks", method)
+        if row["peak"] > 1
+    ]
+    region_p = {(row["label"], row["peak_z"] > 0): row["region_p"] for row in regions}
+    by_cluster: dict[int, list[Row]] = {}
+    for number, row in sorted(further, key=lambda pair: -abs(pair[1]["peak_z"])):
+        by_cluster.setdefault(number, []).append(row)
+    rows = []
+    for cluster in result.rows("clusters", method):
+        first = _peak(result, cluster, cluster["peak_label"])
+        first |= {name: cluster[name] for name in _OF_THE_CLUSTER}
+        first["region_p"] = region_p.get((first["label"], first["peak_z"] > 0))
+        within = by_cluster.get(cluster["cluster"], [])
+        rows += [first, *(row for row in within if row["element"] != first["element"])]
+    return rows + [row | {"cluster": "none"} for row in by_cluster.get(0, [])]
+
+
+def _region_peaks(result: Result, method: str) -> list[Row]:
+    return [
+        _peak(result, row, row["region"])
+        | {"region_p": row["p_fwe"], "region_size": row["n_voxels"]}
+        for row in result.rows("regions", method)
+    ]
+
+
+def _peak(result: Result, row: Row, label: str | None) -> Row:
+    peak = row | dict.fromkeys(_OF_THE_CLUSTER) | {"label": label, "df": row["peak_df"]}
+    peak["element"] = _element(result, row)
+    peak["statistic"] = None if result.stat == "z" else row[f"peak_{result.stat}"]
+    # Before 1.2, only the map had it.
+    if (
+        peak["statistic"] is None
+        and result.stat != "z"
+        and (fitted := result.map(result.stat.lower()))
+    ):
+        peak["statistic"] = float(fitted.values[peak["element"]])
+        peak["df"] = None if fitted.df is None else float(np.ravel(fitted.df)[-1])
+    return peak
+
+
+def _vertex(row: Row) -> int | None:
+    return row.get("peak_vertex", row.get("vertex"))
+
+
+def _element(result: Result, peak: Row) -> int:
+    """A peak's place among the analysed elements."""
+    geometry = result.domain.geometry
+
+    def voxel(grid: Grid | None) -> tuple[int, ...]:
+        assert grid is not None
+        return tuple(np.rint(grid.to_index(np.array([peak[axis] for axis in "xyz"]))).astype(int))
+
+    if isinstance(geometry, Grid):
+        place = int(np.ravel_multi_index(voxel(geometry), geometry.shape))
+    else:
+        assert isinstance(geometry, Surface)
+        if _vertex(peak) is None:
+            place = geometry.voxel_elements()[voxel(geometry.grid)]
+        else:
+            cortices = [pair for pair in geometry.spans() if pair[0].n_vertices]
+            named = (pair for pair in cortices if pair[0].name == peak["structure"])
+            cortex, span = next(named, cortices[0])
+            place = span.start + np.flatnonzero(cortex.indices == _vertex(peak))[0]
+    return int(np.searchsorted(result.domain.elements, place))
+
+
+def _test_statement(record: Record, design: str = "") -> str:
+    words = record.description
+    design = design or words.design
+    # A symbol keeps its case.
+    text = design if design[1] == " " else design[0].upper() + design[1:]
+    text += f", {words.sample}." if words.sample and " subjects)" not in text else "."
+    if words.positive:
+        text += f" Positive means {words.positive}."
+    return f"Simulated data. {text}" if record.simulated else text
+
+
+def _method_statement(result: Result, method: str) -> str:
+    """Only a guarantee that the run itself recorded is repeated."""
+    found = result.methods[method]
+    settings, fit = found.settings, found.fit
+    details = [] if result.stat == "F" else [result.claims[method].side]
+    details += [text.format(settings[key]) for key, text in _LEVELS.items() if key in settings]
+    if "cluster_p" in settings:
+        details.append(f"clusters formed at p < {settings['cluster_p']:g}")
+    elif found.n_clusters:
+        details += cut_texts(found.threshold_positive, found.threshold_negative)
+    if "relabelling" in fit:
+        details.append(f"{fit['permutations']:,} {fit['relabelling']}")
+    if (least := found.clusters["min_voxels"]) > 1:
+        details.append(f"clusters of at least {count(least, result.noun)}")
+    details.append(f"{count(len(result.domain), result.noun)} tested")
+    sentences = [f"Method: {found.title} ({', '.join(details)})."]
+    if found.status != "fallback":
+        sentences.append(found.reason)
+    if found.n_clusters or found.void:
+        sentences.append(found.guarantee)
+    return " ".join(filter(None, sentences))
+
+
+def _coordinates_statement(result: Result) -> str:
+    space = result.domain.space
+    if space in ("MNI", "Talairach"):
+        return f"Coordinates are in mm, in {space} space."
+    if isinstance(result.domain.geometry, Grid):
+        return "Coordinates are in mm, in the images' own space."
+    return f"Coordinates are in mm, on the {'' if space == 'surface' else space + ' '}mesh."
+
+
+def _voxel_size(result: Result) -> str:
+    if not isinstance(grid := result.domain.geometry, Grid):
+        return ""
+    return f"A voxel is {' × '.join(f'{size:.3g}' for size in np.sort(grid.voxel_sizes))} mm."
+
+
+def _atlas(record: Record, caution: str) -> list[str]:
+    return [f"Atlas: {record.atlas}.", caution] if record.atlas else []
