@@ -8,6 +8,7 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from support import (
@@ -100,6 +101,7 @@ SHARED = {
     "atlas.image": {"atlas": ATLAS | {"image": "other_atlas.nii"}},
     "atlas.labels": {"atlas": ATLAS | {"labels": "other_atlas.tsv"}},
     "atlas.space": {"atlas": ATLAS | {"space": "native"}},
+    "atlas.threshold": {"atlas": {"image": "chances.nii", "threshold": 50}},
     "output": {"output": "elsewhere"},
     "paper.runs": {"paper": {"runs": 5}},
 }
@@ -187,6 +189,8 @@ def finished(tmp_path_factory):
     for name in ("mask", "search", "anatomy", "other_atlas"):
         save(folder / f"{name}.nii", BRAIN.astype("u1"))
     save(folder / "atlas.nii", BLOB.astype("u1"))
+    save(folder / "chances.nii", np.stack([60 * BLOB, 40 * BRAIN], -1).astype("u1"))
+    (folder / "chances.txt").write_text("Blob\nRest\n")
     (folder / "atlas.tsv").write_text("index\tname\n1\tBlob\n")
     (folder / "other_atlas.tsv").write_text("index\tname\n1\tOther\n")
     write_table(folder / "p.tsv", 0)
