@@ -10,7 +10,12 @@ from rtlib._init.drafts import Offer, all_images, first_level_files, set_aside, 
 from rtlib._init.entries import offers_of
 from rtlib._init.groups import join_groups
 from rtlib._init.sorting import common_pattern, drafts_of, hcp_copies
-from rtlib._init.stacks import fsgd_drafts, subjects_as_contrasts, subjects_as_stack
+from rtlib._init.stacks import (
+    are_group_models,
+    fsgd_drafts,
+    subjects_as_contrasts,
+    subjects_as_stack,
+)
 from rtlib._init.subjects import find_series
 from rtlib._io.formats import split_selector
 from rtlib._study.inputs.ids import natural_key
@@ -51,6 +56,9 @@ def _layout(folder: str, paths: list[str], notes: list[str]) -> tuple[list[Offer
     copies = hcp_copies(paths, notes)
     files = first_level_files([path for path in paths if path not in copies], bool(drafts))
     series, strays = find_series(folder, files)
+    for models in list(filter(are_group_models, series)):
+        series.remove(models)
+        strays += [member.file for member in models.members]
     drafts += drafts_of(join_groups(series, notes), notes) + fsgd_drafts(paths, notes)
     drafts += subjects_as_contrasts([stray.path for stray in strays], guess=not drafts)
     drafts = drafts or subjects_as_stack(paths, notes)

@@ -2,21 +2,21 @@
 
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from rtlib._config.settings import SUBJECT
 from rtlib._errors import InputError
-from rtlib._init.drafts import FSL, Draft, FirstLevelFile, paired
-from rtlib._init.subjects import find_series
+from rtlib._init.drafts import FSL, Draft, FirstLevelFile, Series, paired
+from rtlib._init.subjects import find_series, typical_likeness
 from rtlib._io.formats import with_selector
 from rtlib._io.images import open_image
 from rtlib._study.inputs.ids import bare_id, natural_key
 
-_COPE = re.compile(r"(.*\.gfeat)/(cope\d+)\.feat/stats/cope(\d+)(\.nii(?:\.gz)?)")
-_FITTED_STACK = re.compile(r"(.*\.gfeat)/(cope\d+)\.feat/filtered_func_data\.nii(?:\.gz)?")
+_COPE = re.compile(r"(.*)/(cope\d+)\.feat/stats/cope(\d+)(\.nii(?:\.gz)?)")
+_FITTED_STACK = re.compile(r"(.*)/(cope\d+)\.feat/filtered_func_data\.nii(?:\.gz)?")
 _FIXED_EFFECTS = "3"
 # Where no design says what they are, fewer copes are more likely those of a group's contrasts.
 _FEWEST_UNEXPLAINED = 5
@@ -25,10 +25,35 @@ _STACK = re.compile(r"\.mg[hz]$", re.IGNORECASE)
 _FITTED = re.compile(r"(eres|yhat|beta|wn?)\.")
 
 
+def _in_gfeat(form: re.Pattern[str], paths: Sequence[str]) -> list[re.Match[str]]:
+    """A folder that was renamed without its suffix still has its design."""
+    found = filter(None, map(form.fullmatch, sorted(paths, key=natural_key)))
+    return [one for one in found if one[1].endswith(".gfeat") or _text(one[1], "design.fsf")]
+
+
+def are_group_models(series: Series) -> bool:
+    """Whether its "subjects" are .gfeat folders of everyone, as a second and a third level are."""
+    copes = _in_gfeat(_COPE, [member.file.path for member in series.members])
+    if not copes or typical_likeness(series) > 1:
+        return False
+    folders = {member.file.place: member.subject for member in series.members}
+    inputs = {folder: _setting(folder, r"feat_files\(\d+\)") for folder in folders}
+    if all(inputs.values()):
+        # A subject's own model is of its runs, which carry its ID.
+        return not any(
+            all(re.search(rf"(?<!\d){re.escape(name)}(?!\d)", path) for path in inputs[folder])
+            for folder, name in folders.items()
+        )
+    # Subjects have the same contrasts. A folder with far more than the others has the subjects.
+    counts = Counter(cope[1] for cope in {(cope[1], cope[3]): cope for cope in copes}.values())
+    most, *others = sorted(counts.values(), reverse=True)
+    return most >= max(_FEWEST_UNEXPLAINED, len(folders) + 1, 2 * max(others, default=0))
+
+
 def subjects_as_contrasts(paths: Sequence[str], guess: bool) -> list[Draft]:
     """A fixed-effects model with a contrast for each subject combines everyone's runs at once."""
     found: dict[tuple[str, ...], dict[str, list[str]]] = defaultdict(dict)
-    for cope in filter(None, map(_COPE.fullmatch, sorted(paths, key=natural_key))):
+    for cope in _in_gfeat(_COPE, paths):
         found[cope[1], cope[2], cope[4]][cope[3]] = [cope[0]]
     drafts = []
     for (gfeat, name, extension), maps in found.items():
@@ -50,7 +75,7 @@ def subjects_as_contrasts(paths: Sequence[str], guess: bool) -> list[Draft]:
 def subjects_as_stack(paths: Sequence[str], notes: list[str]) -> list[Draft]:
     """A group model keeps its inputs and their variances, a volume each."""
     drafts = []
-    for stack in filter(None, map(_FITTED_STACK.fullmatch, sorted(paths, key=natural_key))):
+    for stack in _in_gfeat(_FITTED_STACK, paths):
         path, gfeat, name = stack[0], stack[1], stack[2]
         if _setting(gfeat, r"fmri\(mixed_yn\)") == [_FIXED_EFFECTS]:
             continue

@@ -220,12 +220,12 @@ def _unsound(readings: dict[str, dict[str, list[_Path]]]) -> Iterator[str]:
 def _of_groups(series: Series, found: list[Series]) -> bool:
     """Whether its "subjects" are folders of group results, named after their contrasts."""
     others = [other for other in found if other is not series]
-    if any(series.subjects & other.subjects for other in others) or _typical_likeness(series) > 1:
+    if any(series.subjects & other.subjects for other in others) or typical_likeness(series) > 1:
         return False
     above = series.template.partition(SUBJECT)[0]
-    if _typical_likeness(series) < 1:
+    if typical_likeness(series) < 1:
         return bool(_SECOND_LEVEL.search(above)) or any(
-            _typical_likeness(other) >= 1 for other in others
+            typical_likeness(other) >= 1 for other in others
         )
     return _among_results(series) and not all(map(_among_results, others))
 
@@ -235,7 +235,7 @@ def _among_results(series: Series) -> bool:
     return bool(_SECOND_LEVEL.search(above) or re.search(r"(?i)(?<![a-z])results?/", above))
 
 
-def _typical_likeness(series: Series) -> float:
+def typical_likeness(series: Series) -> float:
     labelled = f"sub-{SUBJECT}" in series.members[0].pattern
     return median_high(_likeness("sub-" * labelled + subject) for subject in series.subjects)
 

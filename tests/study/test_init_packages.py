@@ -104,6 +104,29 @@ def test_a_gfeat_with_a_contrast_for_each_subject():
 
 
 @pytest.mark.parametrize(
+    ("second", "third", "designs"),
+    [("lvl2", "lvl3", True), ("lvl2", "lvl3", False), ("runs", "everyone", True)],
+)
+def test_a_second_and_a_third_level_are_not_two_subjects(second, third, designs):
+    write_gfeat(2, [f"{second}.gfeat/cope3.feat/stats/cope{s}" for s in range(1, 7)], [[1]])
+    Path("all.gfeat").rename(f"{third}.gfeat")
+    write_gfeat(3, [f"sub-0{s}/run{r}" for s in range(1, 7) for r in (1, 2)], np.eye(6))
+    Path("all.gfeat").rename(f"{second}.gfeat")
+    for design in [] if designs else Path().glob("*/design.*"):
+        design.unlink()
+    ((entry, study),) = initialised()
+    assert entry["maps"] == second + ".gfeat/cope3.feat/stats/cope{subject}.nii.gz"
+    assert len(study.ids) == 6
+
+
+def test_a_gfeat_without_its_suffix_is_known_by_its_design():
+    write_gfeat(3, [f"sub-0{s}/run{r}" for s in range(1, 5) for r in (1, 2)], np.eye(4))
+    Path("all.gfeat").rename("renamed")
+    ((entry, _),) = initialised()
+    assert entry["maps"] == "renamed/cope3.feat/stats/cope{subject}.nii.gz"
+
+
+@pytest.mark.parametrize(
     ("model", "inputs", "contrasts"),
     [
         (2, [f"sub-0{s}/a" for s in range(1, 9)], np.eye(5)),
