@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtlib._errors import InputError, listing, suggest
-from rtlib._io.memory import as_source, is_image, mesh_sources
+from rtlib._io.memory import as_source, atlas_source, is_image, mesh_sources
 from rtlib._io.tables import column_key
 from rtlib._study.inputs.ids import ID_COLUMNS, label_in_path
 
@@ -40,6 +40,10 @@ def config_entry(images: Any, settings: Mapping[str, Any]) -> tuple[_Entry, Any]
         entry["mesh"] = mesh_sources(given_mesh)
     if hasattr(entry.get("design"), "columns"):
         _design_from_frame(entry, maps)
+    if "atlas" in entry:
+        entry["atlas"] = atlas_source(entry["atlas"], "the atlas")
+    if isinstance(entry.get("rois"), Mapping):
+        entry["rois"] = {name: _with_atlas(roi, name) for name, roi in entry["rois"].items()}
     entry = {key: _plain(value, key) for key, value in entry.items()}
     # A list cannot be joined to a table by row, but its paths may say whose each map is.
     if "participants" in entry and "ids" not in entry and isinstance(entry.get("maps"), list):
@@ -47,6 +51,12 @@ def config_entry(images: Any, settings: Mapping[str, Any]) -> tuple[_Entry, Any]
         if all(ids) and len(set(ids)) == len(ids):
             entry["ids"] = ids
     return entry, mesh
+
+
+def _with_atlas(roi: Any, name: str) -> Any:
+    if isinstance(roi, Mapping) and "atlas" in roi:
+        return dict(roi, atlas=atlas_source(roi["atlas"], f"the atlas of {name}"))
+    return roi
 
 
 def _listed(source: Any, key: str, entry: _Entry) -> Any:

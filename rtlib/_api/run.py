@@ -152,6 +152,6 @@ def _with_files(entry: dict[str, Any], folder: str) -> dict[str, Any]:
         return value
 
     return {
-        key: saved(value, key, ("index",) if key == "atlas" else ID_COLUMNS)
+        key: saved(value, key, ("index",) if key in ("atlas", "rois") else ID_COLUMNS)
         for key, value in entry.items()
     }
