@@ -13,6 +13,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 import yaml
+from forked_snakemake import output_of
 from scipy import ndimage, stats
 
 from rtlib import InputError
@@ -199,20 +200,12 @@ def snakemake_command(*flags, snakefile=ROOT / "Snakefile"):
 
 
 def snakemake(folder, *flags, ok=True, **options):
-    return execute(snakemake_command(*flags, **options), folder, ok)
-
-
-def forked(folder, *flags):
-    """For what starts no job."""
-    from forked_snakemake import output_of
-
-    return output_of(folder, *snakemake_command(*flags)[3:])
+    return output_of(folder, *snakemake_command(*flags, **options)[3:], ok=ok)
 
 
 def planned(folder, *flags, **options):
     """The jobs that a run would start, as "rule label method"."""
-    # Another Snakefile has a library of its own, and a fork has imported this one.
-    output = (snakemake if options else forked)(folder, "--dry-run", *flags, **options)
+    output = snakemake(folder, "--dry-run", *flags, **options)
     _, *pieces = re.split(r"(?m)^ *(?:local)?rule (\w+?)(?:_\d+)?:$", output)
     jobs = set()
     for rule, block in zip(pieces[::2], pieces[1::2], strict=True):
