@@ -62,11 +62,13 @@ def _flame_rows(folder: Path) -> list[list[str]]:
 
 def _brain_model(name: str, n: int) -> GroupModel:
     rng, labels = np.random.default_rng(0), np.arange(n) % 3
+    group, (age, sex) = (labels == 0) - 0.5, np.random.default_rng(1).normal(size=(2, n))
     design = {
         "Mean": Design.one_sample(n),
         "Welch": Design.two_sample(labels == 0, equal_var=False),
         "F": Design.groups(labels),
         "Welch F": Design.groups(labels, equal_var=False),
+        "Group × slope": Design.linear(group * age, np.column_stack([group, age, sex])),
         "3 conditions": Design.repeated(n, 3),
     }[name.removesuffix(", mixed")]
     shape = (n, *([3] if design.kind == "repeated" else []), int(np.prod(BRAIN)))
@@ -93,7 +95,8 @@ def _brain_cost(name: str, n: int, permutations: int) -> tuple[float, list[float
 
 
 def speed(options: argparse.Namespace) -> None:
-    names = ["Mean", "Welch", "F", "Welch F", "3 conditions", "Mean, mixed", "Welch, mixed"]
+    names = ["Mean", "Welch", "F", "Welch F", "Group × slope", "3 conditions"]
+    names += ["Mean, mixed", "Welch, mixed"]
     header = ["Model", "Fit", *TESTS, "Peak memory"]
     rows = []
     for name in (name for name in names if options.only in name):

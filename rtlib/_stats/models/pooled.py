@@ -1,17 +1,18 @@
 """Ordinary least squares: subjects share one variance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from rtlib._stats.design import Design, Partition, compares_subjects, members
-from rtlib._stats.models.least_squares import NO_VARIANCE, Estimates, chunks, doubles
+from rtlib._stats.models.least_squares import NO_VARIANCE, Estimates, chunks, dot, doubles
 from rtlib._stats.relabel import Engine, relabellings
 from rtlib._stats.result import Bools, Floats, Ints, Tail, toward_tail
 from rtlib._stats.zscore import allow_for_holes, chi, chi_table, ratio_of_share
 
 _CHUNK_VALUES = 4_000_000
+_CACHED_VALUES = 100_000
 
 
 def pooled_fit(data: np.ndarray, design: Design) -> Estimates:
@@ -80,13 +81,20 @@ class _PooledEngine(Engine):
         residuals /= self._lengths[voxels]
         return residuals
 
-    def _unexplained(self, rows: np.ndarray, residuals: Floats) -> Floats:
-        """The share of the squares that the relabelled covariates leave."""
-        left = np.ones((len(rows), residuals.shape[1]))
-        for column in self._covariates:
-            explained = self._moved(column, rows) @ residuals
-            left -= np.square(explained, out=explained)
-        return np.maximum(left, 1e-15, out=left)
+    def _explained(self, rows: np.ndarray) -> Iterator[tuple[slice, Floats, Floats | float]]:
+        """Runs of elements, with the projections on the relabelled tested columns, and the share
+        of the squares that the relabelled covariates leave.
+
+        The runs fit the cache. For whole maps, each covariate would cost more than the test.
+        """
+        columns, q = [*self._partition.directions, *self._covariates], self._design.n_tested
+        moved = np.concatenate([self._moved(column, rows) for column in columns])
+        for chunk in chunks(len(self._lengths), len(moved), _CACHED_VALUES):
+            projections = (moved @ self._residuals[:, chunk]).reshape(len(columns), len(rows), -1)
+            left: Floats | float = 1
+            if len(self._covariates):
+                left = np.maximum(1 - dot(projections[q:], projections[q:]), 1e-15)
+            yield chunk, projections[:q], left
 
 
 class PooledTEngine(_PooledEngine):
@@ -98,10 +106,11 @@ class PooledTEngine(_PooledEngine):
         self._tested = self._partition.directions[0]
 
     def scores(self, rows: np.ndarray) -> Floats:
-        r = self._moved(self._tested, rows) @ self._residuals
-        if len(self._covariates):
-            left = self._unexplained(rows, self._residuals)
-            r /= np.sqrt(left, out=left)
+        if not len(self._covariates):
+            return self._moved(self._tested, rows) @ self._residuals
+        r = np.empty((len(rows), len(self._lengths)))
+        for chunk, tested, left in self._explained(rows):
+            np.divide(tested[0], np.sqrt(left), out=r[:, chunk])
         return r
 
     def to_t(self, scores: Floats) -> Floats:
@@ -161,13 +170,8 @@ class PooledFEngine(_PooledEngine):
 
     def scores(self, rows: np.ndarray) -> Floats:
         q, df = self._design.df_numerator, self._design.df
-        moved = np.concatenate([self._moved(one, rows) for one in self._partition.directions])
         z = np.empty((len(rows), len(self._lengths)))
-        for chunk in chunks(z.shape[1], len(rows)):
-            residuals = self._residuals[:, chunk]
-            explained = np.square(moved @ residuals).reshape(q, len(rows), -1).sum(axis=0)
-            if len(self._covariates):
-                explained /= self._unexplained(rows, residuals)
-            z[:, chunk] = chi_table(q, df).z(chi(ratio_of_share(explained), q, df))
+        for chunk, tested, left in self._explained(rows):
+            z[:, chunk] = chi_table(q, df).z(chi(ratio_of_share(dot(tested, tested) / left), q, df))
         z[:, np.isinf(self._lengths)] = 0
         return z
