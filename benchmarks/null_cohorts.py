@@ -1,16 +1,25 @@
 """Simulated cohorts in which the tested effect is 0, for every kind of design."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage
 
 from rtlib import Design
+from rtlib._config.resolve import resolve
+from rtlib._errors import CheckLog
+from rtlib._io.memory import as_source
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats, Ints
+from rtlib._study.design.build import named_design
+from rtlib._study.design.named_design import NamedDesign
+from rtlib._study.inputs.cells import with_cells
+from rtlib._study.inputs.participants import Participants
 
 GRID = (12, 12, 12)
 # The contrasts of one study, which share a level if there are several.
@@ -120,6 +129,83 @@ def visits(sizes: tuple[int, int], ratio: float, rng: np.random.Generator) -> li
     return [GroupModel(data, design)]
 
 
+@dataclass(frozen=True)
+class Factorial:
+    """One term of group × a × b, with a and b within subjects. Every other term has an effect."""
+
+    sizes: tuple[int, ...]
+    levels: tuple[int, int]
+    # Which of group, a and b the tested term has.
+    term: str
+    covariate: bool = False
+    # The first group's SD over the others'. Unless it is 1, the variances are not pooled.
+    ratio: float = 1
+
+    def __call__(self, rng: np.random.Generator) -> list[GroupModel]:
+        labels = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        n, n_cells = len(labels), math.prod(self.levels)
+        # A random walk over the cells, with ever longer steps: no two correlations are equal.
+        data = np.cumsum(np.arange(1, n_cells + 1)[:, None] * smooth_noise(rng, n, n_cells), axis=1)
+        data[labels == 0] *= self.ratio
+        factors = dict(zip(("group", "a", "b"), (len(self.sizes), *self.levels), strict=True))
+        group, a, b = (
+            np.eye(k) - 1 / k if name in self.term.split(":") else np.full((k, k), 1 / k)
+            for name, k in factors.items()
+        )
+        means = 3 * smooth_noise(rng, len(self.sizes) * n_cells)
+        means -= np.kron(group, np.kron(a, b)) @ means
+        data += means.reshape(len(self.sizes), n_cells, -1)[labels]
+        columns = {"group": [f"g{label}" for label in labels]} if len(self.sizes) > 1 else {}
+        if self.covariate:
+            age = rng.normal(size=n) + (labels == 0)
+            data += np.multiply.outer(age - age.mean(), 3 * smooth_noise(rng, n_cells))
+            columns["age"] = list(map(str, age))
+        design = self._design(columns, n)
+        return [
+            GroupModel(data if design.weights[1:] else design.weights[0] @ data, design.build())
+        ]
+
+    def _design(self, columns: dict[str, list[str]], n: int) -> NamedDesign:
+        formula = f"({' + '.join(columns)}) * a * b" if columns else "a * b"
+        design = {"within": ["a", "b"], "formula": formula, "test": self.term}
+        cells = product(*map(range, self.levels))
+        return _design_of(
+            columns,
+            n,
+            conditions={f"{a}, {b}": "{subject}" for a, b in cells},
+            design=design | {"variance": "pooled" if self.ratio == 1 else "unequal"},
+        )
+
+
+def _design_of(columns: dict[str, list[str]], n: int, **entry: object) -> NamedDesign:
+    """As a config's entry would give it."""
+    ids = list(map(str, range(n)))
+    table = as_source(pd.DataFrame({"id": ids} | columns), "participants")
+    config = resolve({"participants": table, "contrasts": [{"name": "null"} | entry]})
+    study = with_cells(config.contrasts[0].study)
+    people = Participants(study, {one: (one, "") for one in ids}) if columns else None
+    return named_design(study, ids, people, CheckLog(["extreme_values"]))
+
+
+def weighted_groups(variance: str, ratio: float, rng: np.random.Generator) -> list[GroupModel]:
+    """A linear trend over three groups, whose middle one stands out."""
+    labels = np.repeat(["low", "mid", "high"], [8, 10, 12])
+    data = smooth_noise(rng, len(labels)) * np.where(labels == "low", ratio, 1)[:, None]
+    data += 3 + np.outer(labels == "mid", 2 * smooth_noise(rng, 1))
+    groups = {"column": "dose", "weights": {"low": -1, "mid": 0, "high": 1}, "variance": variance}
+    design = _design_of({"dose": labels.tolist()}, 30, maps="{subject}", design={"groups": groups})
+    return [GroupModel(data, design.build())]
+
+
+def equal_slopes(rng: np.random.Generator) -> list[GroupModel]:
+    """The difference of the slopes on two scores that correlate, and have one effect."""
+    scores = rng.normal(size=(2, 30)) + rng.normal(size=30)
+    data = smooth_noise(rng, 30) + np.outer(scores.sum(axis=0), smooth_noise(rng, 1))
+    columns = {name: list(map(str, values)) for name, values in zip("xy", scores, strict=True)}
+    design = _design_of(columns, 30, maps="{subject}", design={"formula": "x + y", "test": "x - y"})
+    return [GroupModel(data, design.build())]
+
+
 def pairs(sizes: tuple[int, ...], rng: np.random.Generator) -> list[GroupModel]:
     labels = np.repeat(np.arange(len(sizes)), sizes)
     data = smooth_noise(rng, len(labels))
@@ -145,6 +231,22 @@ CASES: dict[str, Draw] = {
     "Welch, group × slope, 12 and 24, ratio 2": welch((12, 24), 2, slope=True),
     "3 conditions, 16": Case((16,), conditions=3),
     "4 conditions, 16, covariate": Case((16,), conditions=4, covariate=True),
+    "Weights, trend over 8, 10 and 12": partial(weighted_groups, "pooled", 1),
+    "Weights, Welch trend, ratio 2": partial(weighted_groups, "unequal", 2),
+    "Weights, difference of slopes, 30": equal_slopes,
+    "Within 2 × 2, 16: a × b": Factorial((16,), (2, 2), "a:b"),
+    "Within 2 × 3, 16: a × b": Factorial((16,), (2, 3), "a:b"),
+    "Within 2 × 2, 8 and 14: a": Factorial((8, 14), (2, 2), "a"),
+    "Within 2 × 2, 8 and 14: group × a × b": Factorial((8, 14), (2, 2), "group:a:b"),
+    "Within 2 × 3, 8 and 14, covariate: group × b": Factorial((8, 14), (2, 3), "group:b", True),
+    "Within 2 × 3, 8, 10 and 12: group": Factorial((8, 10, 12), (2, 3), "group"),
+    "Within 2 × 3, 8, 10 and 12, covariate: b": Factorial((8, 10, 12), (2, 3), "b", True),
+    "Within 2 × 3, 8, 10 and 12: group × a × b": Factorial((8, 10, 12), (2, 3), "group:a:b"),
+    "Within 2 × 4, 7, 8, 9 and 10: group × b": Factorial((7, 8, 9, 10), (2, 4), "group:b"),
+    "Within 2 × 2, Welch, 8 and 24, ratio 2: a": Factorial((8, 24), (2, 2), "a", ratio=2),
+    "Within 2 × 3, Welch, 12 and 24, ratio 2: group × b": Factorial(
+        (12, 24), (2, 3), "group:b", ratio=2
+    ),
     "Mixed, 20": Case((20,), first_level=0.5),
     "Mixed, 20, very unequal": Case((20,), first_level=2),
     "Mixed, 20, very unequal, covariate": Case((20,), first_level=2, covariate=True),
