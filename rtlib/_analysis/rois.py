@@ -1,5 +1,6 @@
 """Regions of interest: the test of each one's mean, and of its peak."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ from rtlib import _defaults
 from rtlib._analysis.clusters import highest_peak, peak_columns
 from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.maps import GroupMaps
-from rtlib._analysis.values import mean_of_known, means_in, values_table
+from rtlib._analysis.values import mean_of_known, values_table
 from rtlib._config.settings import RoiSettings
+from rtlib._geometry.domain import Domain
 from rtlib._results.columns import level_text
-from rtlib._results.record import Table
+from rtlib._results.record import Row, Table
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.neighbours import Neighbours
-from rtlib._stats.result import Floats, toward_tail
+from rtlib._stats.result import Floats, Ints, toward_tail
 from rtlib._study.design.effects import effective_n, has_d, level_rows
+from rtlib._study.space.placed_roi import PlacedRoi, StudyRoi
 from rtlib._study.space.rois import rois_in_mask
 from rtlib._study.study import Study
 
@@ -23,66 +26,110 @@ from rtlib._study.study import Study
 def roi_results(maps: GroupMaps, settings: RoiSettings, threads: int) -> tuple[list[Table], int]:
     """The tables of the ROIs and of the subjects' means, and how many relabellings were made."""
     from rtlib._stats.levels import p_values
-    from rtlib._stats.permutation import permutation_test
 
     study, domain = maps.study, maps.domain
+    rois: dict[str, Any] = dict(study.rois)
     assert study.design
-    design = study.design.build()
-    rois, comparisons = study.rois, settings.comparisons
-    inside = list(rois_in_mask(rois, domain)[0].values())
-    in_any = np.isin(np.arange(len(domain)), np.concatenate(inside))
+    inside = rois_in_mask(rois, domain)[0]
+    in_any = np.isin(np.arange(len(domain)), np.concatenate(list(inside.values())))
     data, variances = Cohort(study).matrices(domain.spread(in_any))
-    columns = [np.cumsum(in_any)[members] - 1 for members in inside]
-
+    column_of = np.cumsum(in_any) - 1
+    # For each ROI and subject, the elements that its mean is taken over.
+    averaged = [_averaged(roi, study, domain) for roi in rois.values()]
+    tested_means = [
+        [
+            mean_of_known(row[..., column_of[members]])
+            for row, members in zip(data, each, strict=True)
+        ]
+        for each in averaged
+    ]
     # The first-level variance of a mean would take the covariances of its elements.
-    model = GroupModel(
-        np.stack([mean_of_known(data[..., chosen]) for chosen in columns], axis=-1), design
-    )
-    fit, tail = model.fit, model.tested_tail(settings.tail)
-    p = np.where(fit.varies, p_values(fit.z, tail), 1)
-    corrected = np.minimum(comparisons * _holm(p), 1)
-    means = means_in(study, [domain.elements[members] for members in inside])
+    model = GroupModel(np.stack(tested_means, axis=-1), study.design.build())
+    fit = model.fit
+    settings = replace(settings, tail=model.tested_tail(settings.tail))
+    p = np.where(fit.varies, p_values(fit.z, settings.tail), 1)
+    corrected = np.minimum(settings.comparisons * _holm(p), 1)
+    means = _condition_means(study, domain, averaged)
 
-    rows = []
-    for index, (name, members, chosen) in enumerate(zip(rois, inside, columns, strict=True)):
-        small_volume = permutation_test(
-            GroupModel(
-                data[..., chosen], design, None if variances is None else variances[:, chosen]
-            ),
-            Neighbours.of_edges(len(members), np.empty((0, 2), np.intp)),
-            "voxel",
-            tail=tail,
-            alpha=_defaults.ALPHA,
-            permutations=settings.permutations,
-            seed=settings.seed,
-            threads=threads,
-            comparisons=comparisons,
-        )
-        assert small_volume.corrected_p is not None
-        heights = toward_tail(maps.z[members], tail)
-        peak = highest_peak(members[heights == heights.max()], maps.z, domain)
-        peak_p = float(small_volume.corrected_p[members == peak][0])
+    rows, permutations = [], 0
+    for index, (name, roi) in enumerate(rois.items()):
         tested = fit.varies[index] and not maps.withheld
         levels = {
             level: float(mean_of_known(means[index][picked]))
             for level, picked in level_rows(study).items()
         }
-        rows.append(
-            {
-                "roi": name,
-                "n_voxels": len(members),
-                "p": float(p[index]) if tested else None,
-                "p_fwe": float(corrected[index]) if tested else None,
-                "peak_p_fwe": None if maps.withheld else peak_p,
-                "n": int(np.broadcast_to(fit.n, len(p))[index]),
-                "coverage": len(members) / len(rois[name]),
-                "level_means": level_text(levels),
-                **_estimates(study, fit, index),
-                **peak_columns(peak, maps.z, domain),
-            }
-        )
+        row = {
+            "roi": name,
+            "p": float(p[index]) if tested else None,
+            "p_fwe": float(corrected[index]) if tested else None,
+            "n": int(np.broadcast_to(fit.n, len(p))[index]),
+            "level_means": level_text(levels),
+            **_extent(roi, domain),
+            **_estimates(study, fit, index),
+        }
+        if isinstance(roi, PlacedRoi):
+            chosen = column_of[inside[name]]
+            within = GroupModel(
+                data[..., chosen], model.design, None if variances is None else variances[:, chosen]
+            )
+            peak, permutations = _peak(maps, within, inside[name], settings, threads)
+            row |= peak
+        rows.append(row)
     values = values_table("roi_values", study, ["roi"], [[name] for name in rois], means)
-    return [maps.table("rois", rows), values], small_volume.fit["permutations"]
+    return [maps.table("rois", rows), values], permutations
+
+
+def _averaged(roi: StudyRoi, study: Study, domain: Domain) -> list[Ints]:
+    if isinstance(roi, PlacedRoi):
+        return [roi.members(domain)] * len(study.subjects)
+    none = np.empty(0, np.intp)
+    return [roi.own[one].members(domain) if one in roi.own else none for one in study.ids]
+
+
+def _condition_means(study: Study, domain: Domain, averaged: list[list[Ints]]) -> Floats:
+    """ROIs × subjects × conditions, before any subtraction."""
+    cohort = Cohort(study)
+    means = np.empty((len(averaged), len(study.subjects), len(study.settings.measures)))
+    for row, subject in enumerate(study.subjects):
+        wholes = np.array(cohort.conditions(subject)).reshape(means.shape[-1], -1)
+        means[:, row] = [mean_of_known(wholes[:, domain.elements[each[row]]]) for each in averaged]
+    return means
+
+
+def _extent(roi: StudyRoi, domain: Domain) -> Row:
+    """Of subjects' own ROIs, the averages."""
+    each = [roi] if isinstance(roi, PlacedRoi) else list(roi.within(domain).values())
+    volumes = [one.mm3 for one in each if one.mm3 is not None]
+    return {
+        "n_voxels": round(np.mean([len(one.members(domain)) for one in each])),
+        "coverage": roi.coverage(domain),
+        "drawn_mm3": float(np.mean(volumes)) if volumes else None,
+    }
+
+
+def _peak(
+    maps: GroupMaps, within: GroupModel, members: Ints, settings: RoiSettings, threads: int
+) -> tuple[Row, int]:
+    """Its columns, with a p corrected within the ROI, and how many relabellings that took."""
+    from rtlib._stats.permutation import permutation_test
+
+    small_volume = permutation_test(
+        within,
+        Neighbours.of_edges(len(members), np.empty((0, 2), np.intp)),
+        "voxel",
+        tail=settings.tail,
+        alpha=_defaults.ALPHA,
+        permutations=settings.permutations,
+        seed=settings.seed,
+        threads=threads,
+        comparisons=settings.comparisons,
+    )
+    assert small_volume.corrected_p is not None
+    heights = toward_tail(maps.z[members], settings.tail)
+    peak = highest_peak(members[heights == heights.max()], maps.z, maps.domain)
+    p = None if maps.withheld else float(small_volume.corrected_p[members == peak][0])
+    row = {"peak_p_fwe": p} | peak_columns(peak, maps.z, maps.domain)
+    return row, small_volume.fit["permutations"]
 
 
 def _estimates(study: Study, fit: GroupFit, index: int) -> dict[str, Any]:

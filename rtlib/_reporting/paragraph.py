@@ -112,10 +112,15 @@ class _Writer:
         if rois := record.rows("rois"):
             means, peak = record.claims["rois"], record.claims["roi_peak"]
             sentences.append(
-                f"In {count(len(rois), 'region')} of interest (ROI), p came from {means.note}. "
-                f"Each peak's p came from {peak.note}, with {record.roi_permutations:,} "
-                "relabellings."
+                f"In {count(len(rois), 'region')} of interest (ROI), p came from {means.note}."
             )
+            if own := [row["roi"] for row in rois if row["peak_z"] is None]:
+                sentences.append(f"For {joined(own)}, each subject's mean was over its own ROI.")
+            if len(own) < len(rois):
+                sentences.append(
+                    f"Each peak's p came from {peak.note}, with {record.roi_permutations:,} "
+                    "relabellings."
+                )
         return sentences
 
     def details(self) -> list[str]:

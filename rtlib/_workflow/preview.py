@@ -1,6 +1,7 @@
 """What a contrast will analyse, as lines of text, so that a person can catch what no rule does."""
 
 from collections import Counter, defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from rtlib._study.design.named_design import Variable
 from rtlib._study.space.atlas import atlas_sources, load_atlas
 from rtlib._study.space.description import mesh_names
 from rtlib._study.space.labels import Labels
-from rtlib._study.space.rois import coverage_text, rois_in_mask
 from rtlib._study.space.spaces import space_text
 from rtlib._study.study import Study
 from rtlib._words import count, place
@@ -45,9 +45,9 @@ def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[st
     rows.append(("analysed", size))
     if maps:
         rows += [("hint", maps.mask.hint)] * bool(maps.mask.hint)
-        for name, members in rois_in_mask(study.rois, maps.domain)[0].items():
-            left = coverage_text(len(members), len(study.rois[name]), study.geometry.nouns)
-            rows.append(("ROI", f"{name}: {left} are in the mask"))
+        rois: dict[str, Any] = dict(study.rois)
+        for name, roi in rois.items():
+            rows.append(("ROI", f"{name}: {roi.coverage_text(maps.domain)}"))
     if contrast.clusters.atlas not in ("auto", "none"):
         whole = Domain(study.geometry, np.ones(study.geometry.shape, bool), study.space)
         domain = maps.domain if maps else whole

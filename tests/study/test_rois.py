@@ -1,5 +1,6 @@
 """Where an ROI lies, and which are refused."""
 
+import warnings
 from pathlib import Path
 
 import nibabel as nib
@@ -41,7 +42,7 @@ def contrast(**entry):
 
 def located(roi, **entry):
     study = check_study(contrast(rois={"r": roi}, **entry).study)
-    return np.isin(np.arange(BRAIN.size), study.rois["r"]).reshape(SHAPE), study.warnings
+    return np.isin(np.arange(BRAIN.size), study.rois["r"].elements).reshape(SHAPE), study.warnings
 
 
 def test_labels_are_joined():
@@ -105,6 +106,61 @@ def test_a_partly_covered_roi_says_how_much_is_left():
     save("search.nii", (BRAIN & (np.arange(12) < 5)).astype("u1"))
     study = check_study(contrast(rois={"r": {"image": "roi.nii"}}, search_mask="search.nii").study)
     assert "20 of its 80 voxels (25%) are tested" in " ".join(group_maps(study).warnings)
+
+
+def analysed(roi, **entry):
+    """Its row, and all warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        analysis = rtlib.analyse(PATTERN, methods=["fdr"], rois={"r": roi}, **entry)
+    return analysis.rois.iloc[0], " ".join(str(one.message) for one in caught)
+
+
+def test_an_roi_may_have_an_atlas_of_its_own():
+    assert np.array_equal(located({"labels": ["Blob_L"], "atlas": "atlas.nii"})[0], BLOB)
+    Path("atlas.tsv").write_text("index\tname\n1\tBlob\n2\tBlob\n")
+    assert np.array_equal(located({"labels": ["Blob"], "atlas": ATLAS})[0], BLOB | OTHER)
+    assert np.array_equal(located({"labels": ["Right Blob"], "atlas": ATLAS})[0], OTHER)
+
+
+@pytest.mark.parametrize("roi", [{"image": "atlas.nii"}, {"labels": ["Tall"], "atlas": ATLAS}])
+def test_coverage_counts_what_lies_beyond_the_images(roi):
+    write_cohort(volumes()[..., :5])
+    tall = np.zeros(SHAPE, "u1")
+    tall[2:5, 3:12, 4:10] = 1
+    save("atlas.nii", tall)
+    Path("atlas.tsv").write_text("Tall")
+    row, said = analysed(roi)
+    assert (row.n_voxels, row.coverage) == (27, pytest.approx(1 / 6))
+    assert "27 of its 162 voxels (16%) are tested" in said
+
+
+def test_a_spheres_coverage_counts_the_voxels_that_an_endless_grid_would_have():
+    random = np.random.default_rng(0)
+    oblique = AFFINE + np.pad(random.normal(size=(3, 3)), (0, 1))
+    write_cohort(affine=oblique)
+    lattice = nib.affines.apply_affine(oblique, np.argwhere(np.ones((50, 50, 50))) - 20)
+    for radius in random.uniform(8, 40, 5).tolist():
+        centre = nib.affines.apply_affine(oblique, random.uniform(0, 3, 3)).tolist()
+        study = check_study(contrast(rois={"r": {"sphere": centre, "radius": radius}}).study)
+        assert study.rois["r"].size == np.sum(np.linalg.norm(lattice - centre, axis=1) <= radius)
+
+
+def test_a_finer_roi_is_whole_unless_it_is_too_thin_for_the_grid():
+    fine, affine = np.zeros((42, 48, 36), "u1"), AFFINE @ np.diag([1 / 3, 1 / 3, 1 / 3, 1])
+    fine[9:20, 9:20, 11:21] = 1
+    save("roi.nii", fine, affine)
+    row, said = analysed({"image": "roi.nii"})
+    assert row.coverage == 1
+    assert "ROI" not in said
+    fine[:, :, :13] = fine[:, :, 15:] = 0
+    save("roi.nii", fine, affine)
+    assert "1,936 mm³ lie between their centres" in refusal(rois={"r": {"image": "roi.nii"}})
+    fine[12, 12, 12] = 1
+    save("roi.nii", fine, affine)
+    row, said = analysed({"image": "roi.nii"})
+    assert row.coverage == pytest.approx(216 / 1944)
+    assert "too thin for the maps' grid: it was drawn with 1,944 mm³, and is tested as 216" in said
 
 
 def test_rois_of_the_whole_run_pass_a_finished_map_by():

@@ -1,16 +1,19 @@
 """An atlas's regions, for the analysed elements of a map."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from rtlib._stats.result import Ints
+from rtlib._stats.result import Floats, Ints
 from rtlib._words import joined
 
 _MAIN_REGIONS, _LEAST_SHARE = 3, 0.1
 NEAR = "near "
+
+# Some voxels of an atlas or an ROI on its own grid: their places in mm, and the volume of one.
+Drawing = tuple[Floats, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,14 @@ class Labels:
     def region_at(self, element: int) -> tuple[int, bool]:
         """Its region or else one close by, or 0, and whether the element lies in it."""
         return int(self.codes[element]), True
+
+    def drawing(self, codes: Sequence[int]) -> Iterator[Drawing]:
+        """These regions on the atlas's own grid, if it has one."""
+        return iter(())
+
+    def codes_at(self, mm: Floats) -> Ints:
+        """Only an atlas on a grid has regions at any place."""
+        return np.zeros(len(mm), np.intp)
 
     def label(self, element: int) -> str | None:
         code, inside = self.region_at(element)
@@ -83,6 +94,12 @@ class Family(Labels):
             return int(self.codes[element]), True
         nearby = (numbers.get(atlas.region_at(element)[0], 0) for atlas, numbers in self.parts)
         return next(filter(None, nearby), 0), False
+
+    def drawing(self, codes: Sequence[int]) -> Iterator[Drawing]:
+        for place, (atlas, numbers) in enumerate(self.parts):
+            for mm, voxel_mm3 in atlas.drawing([c for c in numbers if numbers[c] in codes]):
+                taken = [earlier.codes_at(mm) != 0 for earlier, _ in self.parts[:place]]
+                yield mm[~np.any([np.zeros(len(mm), bool), *taken], axis=0)], voxel_mm3
 
 
 def distinct_names(names: Mapping[int, str], sides: Mapping[int, str]) -> dict[int, str]:

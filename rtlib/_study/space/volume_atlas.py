@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -18,9 +18,9 @@ from rtlib._io.bundled import dependency_file
 from rtlib._io.images import Image
 from rtlib._io.label_files import read_labels
 from rtlib._io.storage import checksum
-from rtlib._stats.result import Floats, Ints
+from rtlib._stats.result import Bools, Floats, Ints
 from rtlib._study.space import label_checks
-from rtlib._study.space.labels import Labels, distinct_names
+from rtlib._study.space.labels import Drawing, Labels, distinct_names
 from rtlib._study.space.spaces import space_of
 from rtlib._study.space.user_atlas import THRESHOLD, AtlasFiles, likeliest_regions, whole_numbers
 
@@ -90,7 +90,7 @@ class Atlas:
         """For each region: its voxels, their summed x, y and z, and those left and right."""
         codes = np.array(self._codes)
         tally = np.zeros((len(codes), 6))
-        for values, mm in drawn_voxels(self.volume, self.grid):
+        for values, mm in _labelled_voxels(self.volume, self.grid):
             index, x = np.searchsorted(codes, values), (mm[:, 0] - (self.midline or 0)).round(2)
             for column, weights in enumerate([None, *mm.T, x < 0, x > 0]):
                 tally[:, column] += np.bincount(index, weights, len(codes))
@@ -112,8 +112,19 @@ class VoxelLabels(Labels):
         codes = self.atlas.codes(self.mm[element] + _NEARBY)
         return int(codes[np.argmax(codes != 0)]), bool(codes[0])
 
+    def drawing(self, codes: Sequence[int]) -> Iterator[Drawing]:
+        return drawing_of(np.isin(self.atlas.volume, codes), self.atlas.grid)
 
-def drawn_voxels(volume: np.ndarray, grid: Grid) -> Iterator[tuple[np.ndarray, Floats]]:
+    def codes_at(self, mm: Floats) -> Ints:
+        return self.atlas.codes(mm)
+
+
+def drawing_of(inside: Bools, grid: Grid) -> Iterator[Drawing]:
+    voxel_mm3 = grid.volume(np.arange(1))
+    return ((mm, voxel_mm3) for _, mm in _labelled_voxels(inside, grid))
+
+
+def _labelled_voxels(volume: np.ndarray, grid: Grid) -> Iterator[tuple[np.ndarray, Floats]]:
     """The values that are not 0 and their places in mm, a slab at a time, to spare memory."""
     for start in range(0, volume.shape[2], 16):
         slab = volume[:, :, start : start + 16].T
