@@ -27,8 +27,7 @@ def roi_results(maps: GroupMaps, settings: RoiSettings, threads: int) -> tuple[l
     """The tables of the ROIs and of the subjects' means, and how many relabellings were made."""
     from rtlib._stats.levels import p_values
 
-    study, domain = maps.study, maps.domain
-    rois: dict[str, Any] = dict(study.rois)
+    study, domain, rois = maps.study, maps.domain, maps.study.rois
     assert study.design
     inside = rois_in_mask(rois, domain)[0]
     in_any = np.isin(np.arange(len(domain)), np.concatenate(list(inside.values())))

@@ -81,7 +81,8 @@ def check_study(settings: StudySettings, made: Sequence[str | None] = ()) -> Stu
     if maps := headers.maps:
         placement = place_maps(settings, maps, log)
         require_fitting_masks(placement.geometry, headers.masks, problems)
-        rois = locate_rois(settings, placement.geometry, placement.space, log)
+        visits = [(one.person, one.session) for one in subjects]
+        rois = locate_rois(settings, placement.geometry, placement.space, log, visits)
         with problems.catch():
             if settings.finished:
                 stat, df = finished_statistic(settings, maps[0], log)

@@ -10,9 +10,9 @@ from rtlib._geometry.domain import Geometry
 from rtlib._io.formats import InMemory
 from rtlib._io.map_file import DegreesOfFreedom
 from rtlib._io.storage import checksum
-from rtlib._stats.result import Ints
 from rtlib._study.design.named_design import NamedDesign
 from rtlib._study.inputs.ids import visit_id
+from rtlib._study.space.placed_roi import StudyRoi
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,6 @@ class Study:
     space_from : what tells the space
     resampled : the subjects who are on another grid
     stamps : of every file that is read, as it was checked
-    rois : each as indices into a flattened map
     made_folder : where the workflow put the input, if it is simulated or downloaded
     """
 
@@ -109,7 +108,7 @@ class Study:
     made_folder: str | None
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
-    rois: Mapping[str, Ints] = field(default_factory=dict)
+    rois: Mapping[str, StudyRoi] = field(default_factory=dict)
     parts: tuple["Study", ...] = ()
 
     @property

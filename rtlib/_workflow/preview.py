@@ -1,7 +1,6 @@
 """What a contrast will analyse, as lines of text, so that a person can catch what no rule does."""
 
 from collections import Counter, defaultdict
-from typing import Any
 
 import numpy as np
 
@@ -45,8 +44,7 @@ def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[st
     rows.append(("analysed", size))
     if maps:
         rows += [("hint", maps.mask.hint)] * bool(maps.mask.hint)
-        rois: dict[str, Any] = dict(study.rois)
-        for name, roi in rois.items():
+        for name, roi in study.rois.items():
             rows.append(("ROI", f"{name}: {roi.coverage_text(maps.domain)}"))
     if contrast.clusters.atlas not in ("auto", "none"):
         whole = Domain(study.geometry, np.ones(study.geometry.shape, bool), study.space)

@@ -132,6 +132,7 @@ def test_coverage_counts_what_lies_beyond_the_images(roi):
     Path("atlas.tsv").write_text("Tall")
     row, said = analysed(roi)
     assert (row.n_voxels, row.coverage) == (27, pytest.approx(1 / 6))
+    assert row.drawn_mm3 == pytest.approx(162 * 216)
     assert "27 of its 162 voxels (16%) are tested" in said
 
 
@@ -151,7 +152,7 @@ def test_a_finer_roi_is_whole_unless_it_is_too_thin_for_the_grid():
     fine[9:20, 9:20, 11:21] = 1
     save("roi.nii", fine, affine)
     row, said = analysed({"image": "roi.nii"})
-    assert row.coverage == 1
+    assert (row.coverage, row.drawn_mm3) == (1, pytest.approx(1210 * 8))
     assert "ROI" not in said
     fine[:, :, :13] = fine[:, :, 15:] = 0
     save("roi.nii", fine, affine)
@@ -161,6 +162,23 @@ def test_a_finer_roi_is_whole_unless_it_is_too_thin_for_the_grid():
     row, said = analysed({"image": "roi.nii"})
     assert row.coverage == pytest.approx(216 / 1944)
     assert "too thin for the maps' grid: it was drawn with 1,944 mm³, and is tested as 216" in said
+
+
+def test_each_subjects_own_roi_gets_the_test_of_the_means_and_no_peak():
+    data = write_cohort(volumes(10, effect=0.6))
+    own = [np.roll(BLOB, subject % 3, axis=1) for subject in range(10)]
+    own[3], own[4] = np.zeros_like(BLOB), ~BRAIN
+    for subject, roi in enumerate(own[:9], 1):
+        save(f"ffa/{subject}.nii", roi.astype("u1"))
+    row, said = analysed({"image": "ffa/{subject}.nii"})
+    means = [data[subject][own[subject]].mean() for subject in (0, 1, 2, 5, 6, 7, 8)]
+    expected = stats.ttest_1samp(means, 0)
+    assert (row.t, row.p) == pytest.approx((expected.statistic, expected.pvalue), rel=1e-4)
+    assert (row.n, row.df, row.n_voxels) == (7, 6, 80)
+    assert row[["peak_z", "x", "peak_p_fwe"]].isna().all()
+    assert "tested without subject 04, 10" in said
+    assert "outside the analysis mask, and is not tested, for subject 05" in said
+    assert "for 0 subjects of the 10" in refusal(rois={"r": {"image": "{subject}.nii"}})
 
 
 def test_rois_of_the_whole_run_pass_a_finished_map_by():

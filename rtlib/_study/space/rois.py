@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -54,8 +53,8 @@ def locate_rois(
     geometry: Geometry,
     space: str,
     log: CheckLog,
-    visits: Sequence[tuple[str, str]] = (),
-) -> dict[str, Any]:
+    visits: Sequence[tuple[str, str]],
+) -> dict[str, StudyRoi]:
     """`visits` are the design's rows, as person and session. What is wrong goes to the log."""
     whole = Domain(geometry, np.ones(geometry.shape, dtype=bool), space)
     located: dict[str, StudyRoi] = {}
@@ -84,7 +83,7 @@ def locate_rois(
     return located
 
 
-def rois_in_mask(rois: Mapping[str, Any], domain: Domain) -> tuple[dict[str, Ints], list[str]]:
+def rois_in_mask(rois: Mapping[str, StudyRoi], domain: Domain) -> tuple[dict[str, Ints], list[str]]:
     """What the analysis mask leaves of each, as indices into its elements, and warnings."""
     members = {name: roi.members(domain) for name, roi in rois.items()}
     if outside := [name for name in rois if not len(members[name])]:
