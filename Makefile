@@ -12,13 +12,18 @@ CREATE := $(PYTHON) -m venv $(VENV)
 INSTALL := $(BIN)/python -m pip install --quiet
 endif
 
-.PHONY: run test lint bench pins
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+
+.PHONY: run quick test lint docs bench pins
 
 run: $(VENV)/.run
 	@$(BIN)/python -m rtlib run $(ARGS)
 
+quick: $(VENV)/.dev
+	$(PYTEST) -m "not slow" --ignore tests/workflow --dist worksteal $(ARGS)
+
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
+	$(PYTEST) --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -26,6 +31,9 @@ lint: $(VENV)/.dev
 	$(BIN)/python -m mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/python -m snakemake --lint
+
+docs: $(VENV)/.dev
+	$(BIN)/python docs/make_api.py
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)

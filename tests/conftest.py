@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 from pathlib import Path
 
 import nibabel as nib
@@ -8,14 +9,30 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+SLOW = re.findall(r"(?m)^tests/.*", Path(__file__).with_name("slow.txt").read_text())
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
 @pytest.hookimpl(optionalhook=True)
-def pytest_xdist_auto_num_workers():
-    # A worker often waits for a scheduler or a package index.
-    return os.cpu_count() + 1
+def pytest_xdist_auto_num_workers(config):
+    # In the slow tests, a worker often waits for a scheduler or a package index.
+    return os.cpu_count() + (config.option.markexpr != "not slow")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(items):
+    """Mark the slow tests, and put them first, so that no long one is left to run alone."""
+
+    def rank(item):
+        return next((i for i, start in enumerate(SLOW) if item.nodeid.startswith(start)), len(SLOW))
+
+    for item in items:
+        if rank(item) < len(SLOW):
+            item.add_marker(pytest.mark.slow)
+    yield
+    items.sort(key=lambda item: (rank(item), not item.get_closest_marker("slow")))
 
 
 def pytest_collection_finish():
@@ -26,9 +43,10 @@ def pytest_collection_finish():
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
-    """CI provides the data, the browser and the cluster, so a skip there is a failure."""
+    """CI installs the programs, so a skip there is a failure. It may lack the real images."""
     report = yield
-    if report.skipped and os.environ.get("RTLIB_NO_SKIPS"):
+    lacks_data = "real" in item.fixturenames and not os.environ.get("RTLIB_TEST_DATA")
+    if report.skipped and os.environ.get("RTLIB_NO_SKIPS") and not lacks_data:
         report.outcome, report.longrepr = "failed", f"Skipped in CI: {report.longrepr}"
     return report
 
