@@ -12,6 +12,7 @@ from packaging.requirements import Requirement
 from support import ROOT, execute
 
 import rtlib
+from docs import make_api
 
 LAYERS = [
     ("_stats",),
@@ -43,6 +44,19 @@ def test_each_layer_imports_only_those_before_it(depth):
             assert not re.search(rf"rtlib\.({later})\b", path.read_text()), path
 
 
+def test_every_folder_has_a_layer():
+    folders = {path.parent.name for path in ROOT.glob("rtlib/*/__init__.py")}
+    assert folders == {name for layer in LAYERS for name in layer}
+
+
+def cycle_in(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return []
+
+
 def test_no_modules_import_each_other():
     """Imports inside functions and for type checking count too."""
     paths = {
@@ -61,8 +75,10 @@ def test_no_modules_import_each_other():
 
     # The package itself only lists the public names, and loads each on first use.
     graph = {name: set(imported(paths[name])) & set(paths) for name in set(paths) - {"rtlib"}}
-    order = list(graphlib.TopologicalSorter(graph).static_order())
-    assert order.index("rtlib._stats.design") < order.index("rtlib._stats.model")
+    assert not cycle_in(graph)
+    # The check sees real imports: one more, back from a module that another imports, is a cycle.
+    assert "rtlib._stats.design" in graph["rtlib._stats.model"]
+    assert cycle_in(graph | {"rtlib._stats.design": {"rtlib._stats.model"}})
 
 
 def test_every_public_name_is_documented():
@@ -72,9 +88,20 @@ def test_every_public_name_is_documented():
         assert f"`{name}" in manual
 
 
+def test_the_api_reference_is_current():
+    assert make_api.PAGE.read_text("utf-8") == make_api.reference(), "Run `make docs`."
+
+
+def test_each_test_that_is_listed_as_slow_exists():
+    for line in re.findall(r"(?m)^tests/.*", (ROOT / "tests/slow.txt").read_text()):
+        path, _, name = line.partition("::")
+        assert (ROOT / path).exists(), line
+        assert not name or f"def {name}" in (ROOT / path).read_text("utf-8"), line
+
+
 def test_every_config_key_is_documented():
     schema = (ROOT / "workflow/schemas/config.schema.yaml").read_text()
-    manual = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("inputs", "configuration"))
+    manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
 
     def keys(node):
         for name, child in node.get("properties", {}).items():
