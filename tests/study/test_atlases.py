@@ -28,6 +28,7 @@ from rtlib._geometry.domain import Domain
 from rtlib._geometry.grid import Grid
 from rtlib._io.bundled import dependency_file
 from rtlib._study.space.atlas import atlas_files, load_atlas
+from rtlib._study.space.label_checks import named_side
 from rtlib._workflow.checks import check_contrasts
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -269,6 +270,30 @@ def test_a_region_across_the_midline_has_no_side():
     table(["Front", "B", "C", "D", "E", "F"])
     sides = load_atlas(atlas_setting(ATLAS), DOMAIN)[0].sides
     assert sides == {1: "", 2: "L", 3: "L", 5: "R", 6: "R"}
+
+
+@pytest.mark.parametrize(
+    ("name", "side", "rest"),
+    [
+        ("Frontal_Sup_Medial_L", "L", "Frontal_Sup_Medial"),
+        ("ctx-rh-insula", "R", "ctx-insula"),
+        ("7Networks_LH_Vis_1", "L", "7Networks_Vis_1"),
+        ("Left Crus I", "L", "Crus I"),
+        ("SFG_R_7_1", "R", "SFG_7_1"),
+        ("Area L (right)", "R", "Area L"),
+        ("Vermis", "", "Vermis"),
+        ("Left and right pole", "", "Left and right pole"),
+    ],
+)
+def test_the_side_that_a_name_states(name, side, rest):
+    assert named_side(name) == (side, rest)
+
+
+@pytest.mark.parametrize("setting", ["auto", ["auto", ATLAS]])
+def test_a_peak_on_the_midline_has_no_side(setting):
+    across = Grid((3, 1, 1), nib.affines.from_matvec(4 * np.eye(3), [-4, -60, 44]))
+    labels, _ = load_atlas(atlas_setting(setting), Domain(across, np.ones((3, 1, 1), bool), "MNI"))
+    assert list(map(labels.label, range(3))) == ["Precuneus_L", "Precuneus", "Precuneus_R"]
 
 
 def test_labels_within_the_files_rounding_are_whole():

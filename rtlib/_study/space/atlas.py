@@ -85,6 +85,6 @@ def check_atlas(setting: AtlasSetting) -> None:
         if files.index is None and files.labels:
             names_of_volumes(files.labels, len(files.image.volumes), files.image.path)
         elif isinstance(files.image, Image):
-            read_atlas(files, None)
+            read_atlas(files)
         else:
             read_regions(files)

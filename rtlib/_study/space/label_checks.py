@@ -22,6 +22,7 @@ _MOST_UNNAMED = 0.1
 _MOST_ABSENT = 0.25
 _DOUBT = "so the names may be wrong. Check that the labels are those of this image."
 _SIDE_WORDS = {"left": "L", "lh": "L", "right": "R", "rh": "R"}
+_JOINTS = " _-.,"
 _WORD = re.compile(r"[^\W_]+")
 
 
@@ -118,15 +119,19 @@ def _require_unshifted(labels: LabelFile, present: Sequence[int], image: str) ->
 
 def named_side(name: str) -> tuple[str, str]:
     """The side that a name states, as "L", "R" or "", and the name without it."""
-    words = _WORD.findall(name)
-    letters = [i for i, word in enumerate(words) if word in ("L", "R", "l", "r")]
-    for places in (
-        [i for i, word in enumerate(words) if word.lower() in _SIDE_WORDS],
-        [i for i in letters if i in (0, len(words) - 1)],
-        [i for i in letters if words[i].isupper()],
+    words = list(_WORD.finditer(name))
+    letters = [word for word in words if word[0] in ("L", "R", "l", "r")]
+    for stating in (
+        [word for word in words if word[0].lower() in _SIDE_WORDS],
+        [word for word in letters if word in (words[0], words[-1])],
+        [word for word in letters if word[0].isupper()],
     ):
-        if sides := {words[i][0].upper() for i in places}:
-            rest = " ".join(word for i, word in enumerate(words) if i not in places)
+        if sides := {word[0][0].upper() for word in stating}:
+            rest = name
+            for word in reversed(stating):
+                before, after = rest[: word.start()], rest[word.end() :]
+                rest = before.rstrip(_JOINTS) + after if before else after.lstrip(_JOINTS)
+            rest = rest.replace("()", "").strip()
             return (sides.pop(), rest) if len(sides) == 1 and rest else ("", name)
     return "", name
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rtlib._stats.result import Floats, Ints
+from rtlib._study.space.label_checks import named_side
 from rtlib._words import joined
 
 _MAIN_REGIONS, _LEAST_SHARE = 3, 0.1
-NEAR = "near "
 
 # Some voxels of an atlas or an ROI on its own grid: their places in mm, and the volume of one.
 Drawing = tuple[Floats, float]
@@ -23,6 +23,7 @@ class Labels:
     names : of every region of the atlas, in the mask or not. No two are alike
     sides : "L" or "R" for a region that lies in one hemisphere, and "" for any other
     stored_names : as the label file has them, where two may be alike, and some not in the image
+    choices : how the regions were made from the files, as sentences for a methods paragraph
     """
 
     name: str
@@ -30,6 +31,7 @@ class Labels:
     names: Mapping[int, str]
     sides: Mapping[int, str] = field(kw_only=True)
     stored_names: Mapping[int, str] = field(kw_only=True)
+    choices: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def cluster_names(self) -> Mapping[int, str]:
@@ -51,7 +53,14 @@ class Labels:
         code, inside = self.region_at(element)
         if not code:
             return None
-        return self.cluster_names[code] if inside else NEAR + self.cluster_names[code]
+        name = self.cluster_names[code]
+        # There, the side is only that to which the atlas's grid happens to round.
+        if self.is_on_midline(element):
+            name = named_side(name)[1]
+        return name if inside else f"near {name}"
+
+    def is_on_midline(self, element: int) -> bool:
+        return False
 
     def regions(self, members: Ints) -> str | None:
         """Those that hold most of these elements, with their shares."""
@@ -87,13 +96,22 @@ class Family(Labels):
             codes = np.where(codes != 0, codes, renumbered)
             parts.append((atlas, numbers))
         title, names = joined([atlas.name for atlas in atlases]), distinct_names(names, sides)
-        return cls(title, codes, names, tuple(parts), sides=sides, stored_names=stored)
+        choices = (
+            *(sentence for atlas in atlases for sentence in atlas.choices),
+            "Where the atlases overlapped, the one named first was used.",
+        )
+        return cls(
+            title, codes, names, tuple(parts), sides=sides, stored_names=stored, choices=choices
+        )
 
     def region_at(self, element: int) -> tuple[int, bool]:
         if self.codes[element]:
             return int(self.codes[element]), True
         nearby = (numbers.get(atlas.region_at(element)[0], 0) for atlas, numbers in self.parts)
         return next(filter(None, nearby), 0), False
+
+    def is_on_midline(self, element: int) -> bool:
+        return any(atlas.is_on_midline(element) for atlas, _ in self.parts)
 
     def drawing(self, codes: Sequence[int]) -> Iterator[Drawing]:
         for place, (atlas, numbers) in enumerate(self.parts):

@@ -112,6 +112,10 @@ class VoxelLabels(Labels):
         codes = self.atlas.codes(self.mm[element] + _NEARBY)
         return int(codes[np.argmax(codes != 0)]), bool(codes[0])
 
+    def is_on_midline(self, element: int) -> bool:
+        midline = self.atlas.midline
+        return midline is not None and bool(abs(self.mm[element, 0] - midline) < 0.5)
+
     def drawing(self, codes: Sequence[int]) -> Iterator[Drawing]:
         return drawing_of(np.isin(self.atlas.volume, codes), self.atlas.grid)
 
@@ -145,14 +149,14 @@ def aal_labels(domain: Domain) -> Labels:
     return atlas.on(domain, sides)
 
 
-def read_atlas(files: AtlasFiles, threshold: float | None) -> tuple[Atlas, list[str]]:
+def read_atlas(files: AtlasFiles, threshold: float = THRESHOLD) -> tuple[Atlas, list[str]]:
     """With warnings on its numbers."""
     image, labels = files.image, files.labels
     assert isinstance(image, Image)
     assert labels is not None
     if files.index is None:
         names = label_checks.names_of_volumes(labels, len(image.volumes), image.path)
-        volume = _likeliest(image, THRESHOLD if threshold is None else threshold)
+        volume = _likeliest(image, threshold)
         return Atlas(files.name, volume, image.geometry, names), []
     volume = whole_numbers(image, files.index)
     flat = volume.ravel("K")
@@ -181,7 +185,8 @@ def volume_labels(
             f"No anatomical labels from {files.name}: the atlas is in {stated} space and the map "
             f"in {domain.space} space. {advice}"
         ]
-    atlas, warnings = read_atlas(files, setting.threshold)
+    threshold = THRESHOLD if setting.threshold is None else setting.threshold
+    atlas, warnings = read_atlas(files, threshold)
     box = _box(atlas)
     if not stated and _overlap(box, as_grid(domain.geometry)) < _LEAST_OVERLAP:
         return None, [
@@ -196,7 +201,14 @@ def volume_labels(
     warnings += label_checks.side_warnings(
         atlas.name, atlas.names, atlas.sides
     ) or label_checks.mirror_warnings(atlas.name, atlas.names, atlas.centres)
-    return atlas.on(domain, stated_sides if atlas.midline is None else atlas.sides), warnings
+    labels = atlas.on(domain, stated_sides if atlas.midline is None else atlas.sides)
+    if files.index is None:
+        rule = f"its likeliest region, from a probability of {threshold:g}% up"
+        if not threshold:
+            rule = "the region with the largest value"
+        choice = f"In {atlas.name}, each voxel was given {rule}."
+        labels = replace(labels, choices=(choice,))
+    return labels, warnings
 
 
 def _stated_space(files: AtlasFiles, of_maps: str) -> str | None:
