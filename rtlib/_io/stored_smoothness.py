@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -54,6 +55,8 @@ def read_smoothness(path: str) -> SpmSmoothness | FeatSmoothness:
             raise InputError(f"{path} gives no DLH and VOLUME.")
         return FeatSmoothness(int(float(found[b"VOLUME"])), float(found[b"DLH"]))
     is_hdf5 = start.startswith(b"MATLAB 7.3")
+    if is_hdf5 and not find_spec("h5py"):
+        raise InputError(f"{path} is in HDF5, and reading that needs `pip install h5py`.")
     if not is_hdf5 and os.path.getsize(path) > _MAX_MAT_BYTES:
         raise InputError(f"{path} is over {_MAX_MAT_BYTES // 10**6} MB, too large to unpack.")
     try:

@@ -1,9 +1,9 @@
 """rftVoxel and rftCluster, against the values of SPM and FSL."""
 
 import shutil
+import sys
 from pathlib import Path
 
-import h5py
 import nibabel as nib
 import numpy as np
 import pytest
@@ -30,7 +30,7 @@ def write_spm_mat(path, image, fwhm, df, hdf5=False):
     if not hdf5:
         savemat(path, {"SPM": {"xVol": volume, "xX": {"erdf": df}}})
         return
-    with h5py.File(path, "w", userblock_size=512) as file:
+    with pytest.importorskip("h5py").File(path, "w", userblock_size=512) as file:
         file["SPM/xX/erdf"] = [[df]]
         for name, value in volume.items():
             file[f"SPM/xVol/{name}"] = np.atleast_2d(value).T
@@ -52,6 +52,14 @@ def test_spms_peak_p_values(real, source):
     assert ("setting" if source == "setting" else "SPM.mat") in result.description
     found = {round(row["peak_t"], 4): row["p_fwe"] for row in rows}
     assert [found[5.2732], found[6.1956]] == pytest.approx([0.011910, 0.00038246], rel=0.01)
+
+
+def test_without_h5py_an_hdf5_file_says_what_to_install(monkeypatch):
+    write_spm_mat("SPM.mat", save("t.nii", volumes(1)[0]), SPM_FWHM, 84, hdf5=True)
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    result, _ = run("rftVoxel", statmap="t.nii", stat="t", df=84)
+    assert result.status == "not_run"
+    assert "pip install h5py" in result.reason
 
 
 def test_spms_cluster_p_values(real):
