@@ -92,6 +92,20 @@ def test_the_api_reference_is_current():
     assert make_api.PAGE.read_text("utf-8") == make_api.reference(), "Run `make docs`."
 
 
+def test_each_link_in_the_manual_leads_to_a_file_and_a_heading():
+    def anchors(page):
+        headings = re.findall(r"(?m)^#+ (.+)", page.read_text("utf-8"))
+        return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    broken = []
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for name, anchor in re.findall(r"]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {name}#{anchor}")
+    assert broken == []
+
+
 def test_each_test_that_is_listed_as_slow_exists():
     for line in re.findall(r"(?m)^tests/.*", (ROOT / "tests/slow.txt").read_text()):
         path, _, name = line.partition("::")
