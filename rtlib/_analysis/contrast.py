@@ -14,7 +14,7 @@ from rtlib._analysis.findings import Findings
 from rtlib._analysis.maps import GroupMaps, as_saved, group_maps
 from rtlib._analysis.rois import roi_results
 from rtlib._analysis.thresholds import Outcome, Runner
-from rtlib._analysis.values import means_in, values_table
+from rtlib._analysis.values import SubjectMeans
 from rtlib._config.settings import ClusterSettings, Contrast, RoiSettings
 from rtlib._geometry.surface import Surface
 from rtlib._io.bundled import package_versions
@@ -79,9 +79,9 @@ def find_result(
         outputs += [Map(d, findings.sizes.at_peak.get(d, none)) for d in ("d", "d_corrected")]
     if study.design:
         numbers = range(1, min(findings.results[lead].n_clusters, _CLUSTERS_WITH_VALUES) + 1)
-        places = [maps.domain.elements[findings.numbers[lead] == number] for number in numbers]
-        keys, means = [(lead, number) for number in numbers], means_in(study, places)
-        outputs.append(values_table("values", study, ("method", "cluster"), keys, means))
+        places = [np.flatnonzero(findings.numbers[lead] == number) for number in numbers]
+        keys = [(lead, number) for number in numbers]
+        outputs.append(SubjectMeans.over(maps, places).table("values", ("method", "cluster"), keys))
     if study.design and roi_test:
         tables, permutations = roi_results(maps, roi_test, threads)
         outputs += tables

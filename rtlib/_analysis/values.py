@@ -1,40 +1,129 @@
-"""Each subject's own mean over a cluster or a region of interest."""
+"""Each subject's own mean over a cluster, a region or an ROI, and the test of those means."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from rtlib._analysis.cohort import Cohort
-from rtlib._results.record import Table
+from rtlib._analysis.maps import GroupMaps
+from rtlib._results.columns import level_text
+from rtlib._results.record import Row, Table
+from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats, Ints
+from rtlib._study.design.effects import effective_n, has_d, level_rows
 from rtlib._study.study import Study
 
-
-def values_table(
-    kind: str, study: Study, heads: Sequence[str], places: Sequence[Sequence[Any]], means: Floats
-) -> Table:
-    """`means` is places × subjects × conditions, and `heads` name what tells a place."""
-    variables = study.design.variables if study.design else ()
-    conditions = list(study.settings.measures.values())
-    columns = [*heads, "subject", "condition", "value"]
-    columns += [f"{one.name}_in_table" if one.name in columns else one.name for one in variables]
-    rows = [
-        [*places[place], study.subjects[subject].id, conditions[condition], float(value)]
-        + [(variable.labels or variable.numbers)[subject] for variable in variables]
-        for (place, subject, condition), value in np.ndenumerate(means)
-    ]
-    return Table(kind, columns, rows)
+# Some of the analysed elements, or each subject's own.
+Place = Ints | list[Ints]
 
 
-def means_in(study: Study, places: Sequence[Ints]) -> Floats:
-    """Places × subjects × conditions, before any subtraction. A place indexes a flattened map."""
-    cohort = Cohort(study)
-    means = np.empty((len(places), len(study.subjects), len(study.settings.measures)))
-    for row, subject in enumerate(study.subjects if places else ()):
-        wholes = np.array(cohort.conditions(subject)).reshape(means.shape[-1], -1)
-        means[:, row] = [mean_of_known(wholes[:, place]) for place in places]
-    return means
+@dataclass(frozen=True, eq=False)
+class SubjectMeans:
+    """The subjects' means over places.
+
+    values : places × subjects × conditions, before any subtraction. NaN for a subject left out
+    n_shared : how many elements each place's means are over. None where each subject has its own
+    """
+
+    study: Study
+    values: Floats
+    n_shared: Sequence[int | None]
+
+    @classmethod
+    def over(cls, maps: GroupMaps, places: Sequence[Place]) -> Self:
+        """Average all subjects over the same elements, or the holes would pass for an effect.
+
+        A subject who lacks over half of a place is left out of it, and the others are averaged
+        over what they all have.
+        """
+        study, elements = maps.study, maps.domain.elements
+        shared, included = _shared(maps, places)
+        values = np.full((len(places), len(study.subjects), len(study.settings.measures)), np.nan)
+        cohort = Cohort(study)
+        for row, subject in enumerate(study.subjects if places else ()):
+            mine = [place[row] if isinstance(place, list) else place for place in shared]
+            owner = np.repeat(np.arange(len(mine)), list(map(len, mine)))
+            for condition, whole in enumerate(cohort.conditions(subject)):
+                picked = whole.ravel()[elements[np.concatenate(mine)]]
+                sums = np.bincount(owner, np.nan_to_num(picked), len(mine))
+                counts = np.bincount(owner, np.isfinite(picked), len(mine))
+                values[:, row, condition] = sums / np.where(counts, counts, np.nan)
+        values[~included] = np.nan
+        return cls(study, values, [None if isinstance(one, list) else len(one) for one in shared])
+
+    def part(self, places: slice) -> "SubjectMeans":
+        return SubjectMeans(self.study, self.values[places], self.n_shared[places])
+
+    def model(self) -> GroupModel:
+        """By least squares: a mean's first-level variance would take its elements' covariances."""
+        named = self.study.design
+        assert named is not None
+        data = self.values.transpose(1, 2, 0)
+        if len(named.weights) == 1:
+            data = np.einsum("c,scp->sp", named.weights[0], data) - self.study.settings.null_value
+        return GroupModel(np.ascontiguousarray(data), named.build())
+
+    def estimates(self) -> list[Row]:
+        """For each place, the columns of the test of its means, and `z` as `mean_z`."""
+        from rtlib._stats.effect_sizes import exact_interval
+
+        fit, study = self.model().fit, self.study
+        columns: dict[str, Any] = {"mean_effect": fit.effect, "t": fit.t, "F": fit.f}
+        columns |= {"df": np.asarray(fit.df, float), "mean_z": fit.z}
+        if fit.t is not None and has_d(study):
+            n = columns["effective_n"] = np.where(fit.varies, effective_n(study, fit.precision), 1)
+            columns["d"] = fit.t / np.sqrt(n)
+            columns["d_low"], columns["d_high"] = exact_interval(fit.t, fit.df, n)
+        every = {
+            name: np.broadcast_to(values, len(fit.varies)).tolist()
+            for name, values in columns.items()
+            if values is not None
+        }
+        rows, levels = [], level_rows(study)
+        for index, means in enumerate(self.values):
+            row = {name: every[name][index] for name in every} if fit.varies[index] else {}
+            by_level = {
+                level: float(mean_of_known(means[picked])) for level, picked in levels.items()
+            }
+            row |= {"n": int(fit.n[index]), "n_shared": self.n_shared[index]}
+            rows.append(row | {"level_means": level_text(by_level)})
+        return rows
+
+    def table(self, kind: str, heads: Sequence[str], keys: Sequence[Sequence[Any]]) -> Table:
+        """A row for each place, subject and condition. `heads` name what `keys` tell a place by."""
+        study, conditions = self.study, list(self.study.settings.measures.values())
+        variables = study.design.variables if study.design else ()
+        columns = [*heads, "subject", "condition", "value"]
+        taken = (*columns, "n_shared")
+        columns += [f"{one.name}_in_table" if one.name in taken else one.name for one in variables]
+        rows = [
+            [*keys[place], study.subjects[subject].id, conditions[condition], float(value)]
+            + [(variable.labels or variable.numbers)[subject] for variable in variables]
+            + [self.n_shared[place]]
+            for (place, subject, condition), value in np.ndenumerate(self.values)
+        ]
+        return Table(kind, [*columns, "n_shared"], rows)
+
+
+def _shared(maps: GroupMaps, places: Sequence[Place]) -> tuple[list[Place], np.ndarray]:
+    """What is averaged of each place, and places × subjects, who is."""
+    n_rows, domain = len(maps.study.subjects), maps.domain
+    included, shared = np.ones((len(places), n_rows), bool), list(places)
+    if not (maps.mask.n_incomplete and places):
+        return shared, included
+    incomplete = maps.coverage[domain.mask] < n_rows
+    whole, column_of = domain.spread(incomplete), np.cumsum(incomplete) - 1
+    lacks = np.array([~subject.valid[whole] for subject in Cohort(maps.study)])
+    for index, place in enumerate(places):
+        if not isinstance(place, list):
+            holes = lacks[:, column_of[place[incomplete[place]]]]
+            included[index] = 2 * holes.sum(axis=1) <= len(place)
+            shared[index] = np.setdiff1d(
+                place, place[incomplete[place]][holes[included[index]].any(axis=0)]
+            )
+    return shared, included
 
 
 def mean_of_known(values: np.ndarray) -> Floats:

@@ -98,6 +98,9 @@ COLUMNS = {
         "of each level, unadjusted. Selection exaggerates their differences, except in an ROI",
     ),
     "rois.coverage": _real("Share analysed", "of the ROI as it was drawn", "%"),
+    "n_shared": Column(
+        int, "Voxels averaged", "those that all of its subjects have", optional=True
+    ),
     "drawn_mm3": _real("Drawn (mm³)", "the ROI's volume on its own grid", 0),
     # Methods
     "contrast": _text("Contrast"),
@@ -154,7 +157,7 @@ TABLES = {
     "regions": "region sign p_fwe n_voxels peak_z x y z min_active structure peak_vertex "
     f"{_AT_THE_PEAK}",
     "rois": "roi n_voxels mean_effect t F df p p_fwe d d_low d_high peak_z x y z peak_p_fwe n "
-    "coverage level_means structure peak_vertex drawn_mm3",
+    "coverage level_means structure peak_vertex drawn_mm3 n_shared",
     "subjects": "subject used reason coverage voxels_lost scale similarity flags resampled",
     "overlap": "method_a method_b n_a n_b n_both dice",
     "audit": "method n_relabellings false_alarm_rate false_alarm_low false_alarm_high "

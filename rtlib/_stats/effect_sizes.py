@@ -173,10 +173,10 @@ def _fitted_prior(likelihood: Floats, shares: Floats) -> Floats:
     return prior
 
 
-def exact_interval(t: float, df: float, n: float) -> tuple[float, float]:
+def exact_interval(t: ArrayLike, df: ArrayLike, n: ArrayLike) -> tuple[Floats, Floats]:
     """The 95% interval of a d that was not selected, from the noncentral t distribution."""
-    low, high = special.nctdtrinc(df, [0.975, 0.025], t) / np.sqrt(n)
-    return float(low), float(high)
+    low, high = (special.nctdtrinc(df, share, t) / np.sqrt(n) for share in (0.975, 0.025))
+    return low, high
 
 
 def effect_sizes(t: ArrayLike, df: ArrayLike, n: ArrayLike) -> EffectSizes:
