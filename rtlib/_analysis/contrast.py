@@ -112,6 +112,8 @@ def find_result(
         half_map=maps.half_map,
         atlas=findings.atlas.name if findings.atlas else None,
         n_regions=len(lender.regions.labels) if lender and lender.regions else 0,
+        n_regions_outside=findings.atlas.n_outside if findings.atlas else None,
+        atlas_choices=findings.atlas.choices if findings.atlas else (),
         roi_permutations=permutations,
         variables=plotted_variables(study),
         null_value=study.settings.null_value,

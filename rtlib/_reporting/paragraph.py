@@ -1,5 +1,6 @@
 """The methods of a run in words: a paragraph for the leading method, and the rest apart."""
 
+import re
 from dataclasses import dataclass
 
 from rtlib import _defaults
@@ -74,11 +75,13 @@ class _Writer:
             claims.append(record.claims["regions"])
             level = claims[-1].worded(f"at a separate family-wise {_defaults.ALPHA}")
             sentences.append(
-                f"Each of {record.n_regions} regions of {self._atlas()} was tested on the same "
+                f"Each of {record.n_regions:,} regions of {self._atlas()} was tested on the same "
                 f"relabellings, {level}."
             )
+            sentences += [*record.atlas_choices, *_untested_regions(record)]
         elif method.atlas and method is record.lead:
             sentences.append(f"Peaks were labelled with {self._atlas()}.")
+            sentences += record.atlas_choices
         if pairs > 1 and states_level:
             sentences.append(f"Each level was shared equally among {pairs} pairwise contrasts.")
         if doubted := [claim for claim in claims if not claim.holds]:
@@ -100,8 +103,9 @@ class _Writer:
         return [f"{text} {claim.caveat}".strip()]
 
     def _atlas(self) -> str:
-        name = str(self._record.atlas)
-        return self.cite(_ATLASES[name]) if name in _ATLASES else name
+        # A family's name lists its atlases.
+        parts = re.split("(, | and )", str(self._record.atlas))
+        return "".join(self.cite(_ATLASES[part]) if part in _ATLASES else part for part in parts)
 
     def sizes(self) -> list[str]:
         record, lead, sentences = self._record, self._record.lead.method, []
@@ -136,6 +140,16 @@ class _Writer:
         if record.lead not in borrowers:
             sentences += next(filter(None, map(self._borrowing, borrowers)), [])
         return sentences
+
+
+def _untested_regions(record: Record) -> list[str]:
+    if (outside := record.n_regions_outside) is None:
+        return []
+    if not outside:
+        return ["No region lay outside the mask."]
+    # Another region may be likelier, or come first, at each of its voxels.
+    cause = " or kept no voxel" if record.atlas_choices else ""
+    return [f"A further {count(outside, 'region')} lay outside the mask{cause}."]
 
 
 def _outcome(method: MethodResult) -> str:

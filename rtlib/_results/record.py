@@ -169,6 +169,8 @@ class Record:
     claims : by the name of a method, or of what all methods share
     warnings : None in the results of releases before 1.2
     n_regions : how many of the atlas's regions were tested
+    n_regions_outside : how many others it has. None in the results of releases before 1.3
+    atlas_choices : how its regions were made from its files, as sentences
     variables : the design's, by their roles in a plot of the subjects' values
     made_with : the `fingerprint` of the settings that it really comes from
     checksums : of its maps, by their keys
@@ -190,6 +192,8 @@ class Record:
     half_map: bool = False
     atlas: str | None = None
     n_regions: int = 0
+    n_regions_outside: int | None = None
+    atlas_choices: tuple[str, ...] = ()
     roi_permutations: int = 0
     variables: Mapping[str, Variable] = field(default_factory=dict)
     null_value: float = 0

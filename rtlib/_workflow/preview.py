@@ -67,8 +67,8 @@ def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[st
 def _regions(atlas: Labels, domain: Domain) -> list[tuple[str, str]]:
     """A few from across the table, since a wrong name shows against its place."""
     codes = np.setdiff1d(atlas.codes, 0)
-    outside = len(atlas.names) - len(codes)
-    rows = [("regions", f"{count(len(codes), 'region')} to test, and {outside:,} outside the mask")]
+    tested = count(len(codes), "region")
+    rows = [("regions", f"{tested} to test, and {atlas.n_outside:,} outside the mask")]
     for index in np.linspace(0, len(codes) - 1, min(len(codes), _REGIONS_SHOWN)):
         code = codes[round(index)]
         centre = domain.coordinates[atlas.codes == code].mean(axis=0)

@@ -1,6 +1,7 @@
 """Atlases as people have them: their label files, their kinds, and tables that do not fit."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -18,6 +19,7 @@ from support import (
     mirrored,
     refusal,
     save,
+    volumes,
     write_cohort,
 )
 
@@ -26,7 +28,8 @@ from rtlib._config.regions import atlas_setting
 from rtlib._config.resolve import resolve
 from rtlib._geometry.domain import Domain
 from rtlib._geometry.grid import Grid
-from rtlib._io.bundled import dependency_file
+from rtlib._io.bundled import dependency_file, package_versions
+from rtlib._reporting.paragraph import methods_paragraphs
 from rtlib._study.space.atlas import atlas_files, load_atlas
 from rtlib._study.space.label_checks import named_side
 from rtlib._workflow.checks import check_contrasts
@@ -357,6 +360,36 @@ def test_several_atlases_are_one_family_and_the_first_wins():
     assert set(names[PARCELS == 6]) == {"Left Front (first.nii)"}
     row = Analysis(atlas=["first.nii", ATLAS]).threshold("bonferroni")[0]
     assert re.fullmatch(r"Left Middle \(6.%\); Core \(..%\)", row["regions"])
+
+
+def methods_text(analysis):
+    return methods_paragraphs(replace(analysis.result, versions=package_versions())).leading
+
+
+def test_two_regions_of_one_name_are_two_findings_and_methods_counts_the_untested():
+    write_cohort(volumes() + 3 * np.roll(BLOB, 7, axis=0).astype("f4"))
+    table([name.split()[1] for name in NAMES])
+    save("search.nii", (Y >= 4).astype("u1"))
+    analysis = Analysis(atlas=ATLAS, search_mask="search.nii")
+    analysis.threshold("rtCluster")
+    regions = analysis.result.rows("regions", "rtCluster")
+    assert {(row["region"], row["x"] > 0) for row in regions} == {
+        ("Left Middle", False),
+        ("Right Middle", True),
+    }
+    text = methods_text(analysis)
+    assert "Each of 4 regions of atlas.nii was tested" in text
+    assert "A further 2 regions lay outside the mask." in text
+
+
+def test_methods_says_how_a_familys_regions_were_made():
+    write_cohort()
+    save("atlas.nii", np.stack([code == PARCELS for code in range(1, 7)], -1).astype("u1"))
+    analysis = Analysis(atlas=[ATLAS, "auto"])
+    analysis.threshold("fdr")
+    text = methods_text(analysis)
+    assert "labelled with atlas.nii and the AAL atlas (Tzourio" in text
+    assert "likeliest region, from a probability of 25% up. Where the atlases overlapped" in text
 
 
 def test_a_label_image_may_have_more_voxels_than_a_map():

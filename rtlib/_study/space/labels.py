@@ -34,6 +34,11 @@ class Labels:
     choices: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
+    def n_outside(self) -> int:
+        """How many of its regions hold none of the elements."""
+        return len(self.names) - len(np.setdiff1d(self.codes, 0))
+
+    @property
     def cluster_names(self) -> Mapping[int, str]:
         return self.names
 
