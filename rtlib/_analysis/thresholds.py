@@ -9,7 +9,7 @@ import numpy as np
 
 from rtlib import _defaults
 from rtlib._analysis.maps import GroupMaps, conjoined
-from rtlib._config.regions import UserAtlas
+from rtlib._config.regions import AtlasSetting
 from rtlib._io.storage import plain
 from rtlib._methods.method import Method, MethodInput
 from rtlib._results.record import Map
@@ -60,7 +60,7 @@ class Runner:
 
     maps: GroupMaps
     methods: Sequence[Method]
-    atlas_setting: UserAtlas | str
+    atlas_setting: AtlasSetting
     threads: int
 
     @cached_property

@@ -40,9 +40,11 @@ class ImageRoi:
 Roi = LabelRoi | SphereRoi | ImageRoi
 
 
-def atlas_setting(given: Any) -> Any:
-    if isinstance(given, list):
-        return tuple(map(atlas_setting, given))
+def atlas_setting(given: Any) -> AtlasSetting:
+    return tuple(map(_one_atlas, given)) if isinstance(given, list) else _one_atlas(given)
+
+
+def _one_atlas(given: str | dict[str, Any]) -> UserAtlas | str:
     if isinstance(given, dict):
         return UserAtlas(**given)
     return given.lower() if given.lower() in ("auto", "none") else UserAtlas(given)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rtlib._config.formula import Formula
-from rtlib._config.regions import Roi, UserAtlas
+from rtlib._config.regions import AtlasSetting, Roi
 from rtlib._config.weights import Weights
 from rtlib._geometry.domain import ImageFormat
 from rtlib._methods.method import Method
@@ -242,8 +242,7 @@ class StudySettings:
 class ClusterSettings:
     connectivity: int
     min_voxels: int
-    # Or "auto" or "none".
-    atlas: UserAtlas | str
+    atlas: AtlasSetting
     # For a finished map: the random-field test that gives other methods' clusters a corrected p.
     field_test: Method | None = None
 
