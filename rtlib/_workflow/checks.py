@@ -64,7 +64,8 @@ def check_contrasts(
                 problems.add(prefix + message)
             remarks.append(prefix + "its maps are made or downloaded, and checked, during the run.")
             continue
-        with problems.catch(prefix):
+        # The terms of one ANOVA share their inputs, and so their faults.
+        with problems.catch(f"{contrast.anova or contrast.name}: "):
             study, maps = checked_study(contrast, made), None
             size = math.prod(study.geometry.shape)
             subjects = [one for part in study.parts or [study] for one in part.subjects]

@@ -118,6 +118,14 @@ OF_THE_FIRST = {
     "design.blocks": {"design": {"slope": "age", "blocks": "group"}},
     "design.families": {"design": {"families": "code"}},
     "design.sites": {"design": {"slope": "age", "sites": "group"}},
+    "design.within": OTHER_SOURCE
+    | {"conditions": {"a": PATTERN, "b": "d/{subject}.nii"}}
+    | {"design": {"within": ["task"], "test": "task"}},
+    "weights": OTHER_SOURCE
+    | {"conditions": {"a": PATTERN, "b": "d/{subject}.nii"}, "weights": {"a": -1, "b": 2}},
+    "design.groups.weights": {
+        "design": {"groups": {"column": "group", "weights": {"a": -1, "b": 1}}}
+    },
     "design.pairwise": {"design": {"covariates": ["age"], "pairwise": False}},
     "design.groups.variance": {"design": {"groups": GROUPS | {"variance": "unequal"}}},
     "label": {"label": "other"},
