@@ -7,6 +7,7 @@ SEED: Final = 0
 ALPHA: Final = 0.05
 VOXEL_P: Final = 0.001
 CONNECTIVITY: Final = 18
+SMALLEST_EFFECT: Final = 0.5
 
 RT_FIXED_WIDTH: Final = 0.35
 RT_MIN_NULL: Final = 0.5
@@ -52,6 +53,7 @@ ANALYSIS: Final = {
     "missing_codes": [],
     "drop_missing": False,
     "min_coverage": 1,
+    "smallest_effect": SMALLEST_EFFECT,
     "rois": None,
     "search_mask": None,
     "mask_threshold": None,

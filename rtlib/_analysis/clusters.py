@@ -47,19 +47,16 @@ def _grouped(chosen: Ints, labels: Ints, z: Floats, mm: Floats) -> list[Ints]:
     return np.split(chosen[order], np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def borrowed_p(tested: Iterable[tuple[Ints, float]], numbers: Ints) -> dict[int, float]:
-    """By cluster, the smallest p of the significant sets that it wholly contains.
+def best_sets(tested: Iterable[tuple[Ints, float]], numbers: Ints) -> dict[int, tuple[Ints, float]]:
+    """By cluster, the set with the smallest p that it wholly contains, the largest of any ties.
 
-    A cluster that holds all of such a set is wholly false only if that set is.
+    A cluster that holds all of a significant set is wholly false only if that set is.
     """
-    smallest: dict[int, float] = {}
-    for members, p in tested:
-        if number := _containing(members, numbers):
-            smallest[number] = min(p, smallest.get(number, 1.0))
-    return smallest
+    ordered = sorted(tested, key=lambda one: (-one[1], len(one[0])))
+    return {number: one for one in ordered if (number := containing(one[0], numbers))}
 
 
-def _containing(members: Ints, numbers: Ints) -> int:
+def containing(members: Ints, numbers: Ints) -> int:
     found = numbers[members]
     return int(found[0]) if np.all(found == found[0]) else 0
 
@@ -76,7 +73,7 @@ class Describer:
     atlas: Labels | None = None
     effect: Floats | None = None
 
-    def clusters(self, numbers: Ints, p: dict[int, float]) -> tuple[list[Row], list[Row]]:
+    def clusters(self, numbers: Ints) -> tuple[list[Row], list[Row]]:
         """The rows of the clusters, and those of their peaks."""
         z, chosen, mm = self.z, np.flatnonzero(numbers), self.domain.coordinates.round(4)
         if not len(chosen):
@@ -95,10 +92,10 @@ class Describer:
                 row |= {"cluster": number, "peak": rank, "vertex": row["peak_vertex"]}
                 peaks.append(row | {"label": self.atlas.label(peak) if self.atlas else None})
             centre = mm[members].mean(axis=0).round(2).tolist()
-            row = self._columns(members) | dict(
+            row = self.columns(members) | dict(
                 zip(("com_x", "com_y", "com_z"), centre, strict=True)
             )
-            row |= {"cluster": number, "mean_z": float(z[members].mean()), "p_fwe": p.get(number)}
+            row |= {"cluster": number, "mean_z": float(z[members].mean())}
             if self.effect is not None:
                 row["mean_effect"] = float(self.effect[members].mean())
             clusters.append(row)
@@ -108,8 +105,8 @@ class Describer:
         """The innermost cores, which say where a large cluster's evidence lies."""
         found = []
         for core in cores:
-            if core.innermost and (number := _containing(core.members, numbers)):
-                row = self._columns(core.members)
+            if core.innermost and (number := containing(core.members, numbers)):
+                row = self.columns(core.members)
                 row |= {"cluster": number, "forming_p": core.forming_p, "p_fwe": core.p}
                 size = self.domain.geometry.extent(self.domain.elements[core.members])
                 found.append(((number, -size, -abs(row["peak_z"]), *map(row.get, "xyz")), row))
@@ -120,7 +117,7 @@ class Describer:
             for rank, row in enumerate(in_cluster, 1)
         ]
 
-    def _columns(self, members: Ints) -> Row:
+    def columns(self, members: Ints) -> Row:
         """The columns that a cluster and a core share."""
         z, atlas, peak = self.z, self.atlas, highest_peak(members, self.z, self.domain)
         return {

@@ -12,6 +12,7 @@ from rtlib._analysis.audit import Audit, audit
 from rtlib._analysis.description import describe, plotted_variables
 from rtlib._analysis.findings import Findings
 from rtlib._analysis.maps import GroupMaps, as_saved, group_maps
+from rtlib._analysis.regions import all_regions, region_members
 from rtlib._analysis.rois import roi_results
 from rtlib._analysis.thresholds import Outcome, Runner
 from rtlib._analysis.values import SubjectMeans
@@ -22,7 +23,6 @@ from rtlib._io.job_files import fingerprint
 from rtlib._io.storage import plain
 from rtlib._methods.calibrated_rt import ClusterRt
 from rtlib._methods.method import Method
-from rtlib._results.claims import roi_claims
 from rtlib._results.columns import column_names
 from rtlib._results.names import has_size_maps
 from rtlib._results.record import (
@@ -34,6 +34,8 @@ from rtlib._results.record import (
     Table,
     leading,
 )
+from rtlib._stats.result import Floats
+from rtlib._study.design.effects import has_d
 from rtlib._study.space.atlas import load_atlas
 from rtlib._study.study import Study
 from rtlib._words import plural
@@ -77,17 +79,24 @@ def find_result(
         # The files are named before it is known whether the design has a d.
         none = np.full(len(maps.z), np.nan)
         outputs += [Map(d, findings.sizes.at_peak.get(d, none)) for d in ("d", "d_corrected")]
+    region_means, smallest_effect = np.empty(0), None
     if study.design:
-        numbers = range(1, min(findings.results[lead].n_clusters, _CLUSTERS_WITH_VALUES) + 1)
-        places = [np.flatnonzero(findings.numbers[lead] == number) for number in numbers]
-        keys = [(lead, number) for number in numbers]
-        outputs.append(SubjectMeans.over(maps, places).table("values", ("method", "cluster"), keys))
-    if study.design and roi_test:
-        tables, permutations = roi_results(maps, roi_test, threads)
+        # An equivalence test needs the level to hold as much as any other.
+        if has_d(study) and claims["region_means"].holds:
+            smallest_effect = settings.smallest_effect
+        tables, region_means = _subject_means(maps, findings, lead, smallest_effect)
         outputs += tables
-        claims |= roi_claims(
-            roi_test.tail, study.stat, study.mixed, roi_test.comparisons, *maps.standing()
-        )
+    if study.design and roi_test:
+        tables, of_rois, permutations = roi_results(maps, roi_test, threads)
+        outputs, claims = outputs + tables, claims | of_rois
+    notes, others = list(study.notes), maps.without_flagged
+    if isinstance(others, str) or (others and others.withheld and not maps.withheld):
+        why = others if isinstance(others, str) else others.withheld
+        notes.append(f"The test could not be repeated without the flagged subjects. {why}")
+    first = next(one for one in outcomes if one.method.name == lead)
+    if repeat := first.repeat or runner.repeat(first.method):
+        holding = len(np.setdiff1d(findings.numbers[lead][repeat.selected], 0))
+        findings.results[lead] = replace(findings.results[lead], n_without_flagged=holding)
     lender, description = findings.lender, describe(name, maps, outcomes, settings.connectivity)
     if lender and settings.field_test:
         description = replace(
@@ -107,13 +116,17 @@ def find_result(
             replace(one, rows=plain(one.rows)) for one in outputs if isinstance(one, Table)
         ),
         warnings=(*maps.warnings, *method_warnings(findings.results.values())),
-        notes=study.notes,
+        notes=tuple(notes),
         mask=plain(maps.mask),
         half_map=maps.half_map,
         atlas=findings.atlas.name if findings.atlas else None,
         n_regions=len(lender.regions.labels) if lender and lender.regions else 0,
         n_regions_outside=findings.atlas.n_outside if findings.atlas else None,
         atlas_choices=findings.atlas.choices if findings.atlas else (),
+        smallest_effect=smallest_effect,
+        region_means=plain(region_means.astype(np.float32).astype(str).astype(float)),
+        roi_members={name: roi.members(maps.domain).tolist() for name, roi in study.rois.items()},
+        flagged=maps.flagged if repeat else (),
         roi_permutations=permutations,
         variables=plotted_variables(study),
         null_value=study.settings.null_value,
@@ -123,6 +136,24 @@ def find_result(
         domain=maps.domain,
         maps=tuple(_as_saved(one) for one in outputs if isinstance(one, Map)),
     )
+
+
+def _subject_means(
+    maps: GroupMaps, findings: Findings, lead: str, smallest_effect: float | None
+) -> tuple[list[Table], Floats]:
+    """The tables of the lead's clusters and of all regions, and the regions' means, in one pass."""
+    numbers = range(1, min(findings.results[lead].n_clusters, _CLUSTERS_WITH_VALUES) + 1)
+    places = [np.flatnonzero(findings.numbers[lead] == number) for number in numbers]
+    test, atlas = findings.lender.regions if findings.lender else None, findings.atlas
+    means = SubjectMeans.over(
+        maps, places + (region_members(test, atlas) if test and atlas else [])
+    )
+    of_clusters, of_regions = means.part(slice(len(places))), means.part(slice(len(places), None))
+    tables = [of_clusters.table("values", ("method", "cluster"), [(lead, one) for one in numbers])]
+    if ClusterRt.name in findings.results:
+        rows = all_regions(test, atlas, of_regions, smallest_effect) if test and atlas else []
+        tables.append(maps.table("atlas_regions", rows))
+    return tables, of_regions.values
 
 
 def finished(
@@ -176,7 +207,7 @@ def foreseen_warnings(
         quick = [method for method in quick if not method.trusts_z]
     runner, found = Runner(maps, quick, settings.atlas, 1), []
     if quick:
-        findings = Findings(runner, list(map(runner.run, quick)), settings)
+        findings = Findings(runner, list(map(runner.run_once, quick)), settings)
         found = method_warnings(findings.results.values())
     of_atlas = load_atlas(settings.atlas, maps.domain)[1] if settings.atlas != "auto" else []
     return found + [text for text in of_atlas if text not in " ".join(found)]

@@ -1,5 +1,6 @@
 """An analysed study in words, for its result to keep."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from rtlib._analysis.maps import GroupMaps
 from rtlib._analysis.thresholds import Outcome
+from rtlib._config.regions import ImageRoi, Roi, SphereRoi, UserAtlas
+from rtlib._config.settings import SUBJECT
+from rtlib._geometry.grid import Grid
 from rtlib._results.record import Description
 from rtlib._stats.model import GroupFit
 from rtlib._study.design.description import (
@@ -23,7 +27,7 @@ from rtlib._study.design.named_design import Variable
 from rtlib._study.space.description import cluster_rule, extent_sentences, mesh_credits
 from rtlib._study.space.spaces import space_text
 from rtlib._study.study import Study
-from rtlib._words import count, joined
+from rtlib._words import count, joined, number
 
 _LOCALIZER = "The data came from the Brainomics Localizer set [pinel] [papadopoulos]."
 
@@ -54,6 +58,8 @@ def describe(
         model=tuple(map(reworded, model)),
         relabelling=tuple(map(reworded, relabelling)),
         geometry=(cluster_rule(study, connectivity) + ".", *extent_sentences(study)),
+        search=_search_sentence(maps, outcomes),
+        rois={name: _roi_definition(roi) for name, roi in study.settings.rois.items()},
         credits=tuple(mesh_credits(study)),
     )
 
@@ -109,3 +115,28 @@ def _degrees_of_freedom(fit: GroupFit) -> str:
     numerator = f"{fit.df_numerator} and " if fit.statistic == "F" else ""
     df = f"{np.median(fit.df):.1f}".removesuffix(".0")
     return f"{numerator}{'a median of ' * bool(np.ptp(fit.df))}{df} degrees of freedom"
+
+
+def _search_sentence(maps: GroupMaps, outcomes: Sequence[Outcome]) -> str:
+    if not isinstance(grid := maps.study.geometry, Grid):
+        return ""
+    sizes = " × ".join(f"{size:.3g}" for size in np.sort(grid.voxel_sizes))
+    volume = maps.domain.volume(np.arange(len(maps.z))) / 1000
+    text = f"Voxels were {sizes} mm, and the search volume {number(volume, int(volume < 100))} cm³"
+    # A random-field test states the smoothness that it used.
+    if maps.fwhm and not any("fwhm_mm" in one.threshold.fit for one in outcomes[:1]):
+        widths = " × ".join(f"{width:.1f}" for width in maps.fwhm)
+        text += f", with a residual smoothness of about {widths} mm FWHM"
+    return text + "."
+
+
+def _roi_definition(roi: Roi) -> str:
+    if isinstance(roi, SphereRoi):
+        centre = ", ".join(f"{mm:g}".replace("-", "−") for mm in roi.centre)
+        return f"a sphere of radius {roi.radius:g} mm at {centre}"
+    if isinstance(roi, ImageRoi):
+        whose = "each subject's own image" if SUBJECT in roi.image else "the image"
+        return f"{whose} {os.path.basename(roi.image)}"
+    atlases = roi.atlas if isinstance(roi.atlas, tuple) else (roi.atlas,)
+    files = [os.path.basename(one.image) for one in atlases if isinstance(one, UserAtlas)]
+    return f"{joined(roi.labels)} of {joined(files) or 'the atlas'}"

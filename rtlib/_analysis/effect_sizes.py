@@ -65,10 +65,10 @@ def _d_columns(maps: GroupMaps, t: Floats, df: Floats, people: Ints) -> dict[str
     else:
         n, lost_df = np.asarray(1 / sum(1 / size for size in sample)), len(sample)
     n = np.broadcast_to(n, len(t))
-    posterior = Posterior(t, df, n)
+    posterior = Posterior(t / maps.null_spread, df, n)
     sizes = posterior.sizes()
     return {
-        "d": sizes.d,
+        "d": t / np.sqrt(n),
         "d_corrected": sizes.corrected,
         "d_low": sizes.low,
         "d_high": sizes.high,

@@ -8,16 +8,15 @@ from itertools import combinations
 import numpy as np
 
 from rtlib import _defaults
-from rtlib._analysis.clusters import Describer, borrowed_p, number_clusters
+from rtlib._analysis.clusters import Describer, best_sets, containing, number_clusters
 from rtlib._analysis.effect_sizes import map_sizes
 from rtlib._analysis.regions import significant_regions
 from rtlib._analysis.thresholds import Outcome, Runner, run_method
 from rtlib._config.settings import ClusterSettings
 from rtlib._io.images import read_volume
 from rtlib._io.storage import plain
-from rtlib._methods.method import Method
-from rtlib._results.claims import Claim, method_claim, shared_claims
-from rtlib._results.record import Map, MethodResult, Table
+from rtlib._results.claims import Claim, method_claim, relabelled, shared_claims
+from rtlib._results.record import Map, MethodResult, Row, Table
 from rtlib._stats.result import Bools, Ints, Threshold
 from rtlib._stats.risk import dice
 from rtlib._study.inputs.sources import truth_file
@@ -52,7 +51,8 @@ class Findings:
             *self._maps.standing(),
         )
         if self.lender:
-            self._claim(self.lender.method)
+            self._claim(self.lender)
+            self.claims["regions"] = relabelled(self.claims["regions"], self.lender.threshold.fit)
         self.numbers: dict[str, Ints] = {}
         self.results = {one.method.name: self._result(one) for one in outcomes}
         self._compare_methods()
@@ -65,15 +65,18 @@ class Findings:
             return None if outcome.threshold.status == "not_run" else outcome
         return next((one for one in self._outcomes if one.bound), None)
 
-    @cached_property
-    def _lent(self) -> list[tuple[Ints, float]]:
-        """The lender's significant sets, each with its p."""
-        if self.lender is None or (p := self.lender.threshold.corrected_p) is None:
-            return [(core.members, core.p) for core in self.lender.cores] if self.lender else []
-        every = replace(self._settings, min_voxels=1)
-        numbers = self._numbered(self.lender.threshold.selected, every)
-        sets = (np.flatnonzero(numbers == number + 1) for number in range(numbers.max()))
-        return [(members, float(p[members[0]])) for members in sets]
+    def _significant_sets(self, outcome: Outcome) -> list[tuple[Ints, float]]:
+        """What a method with p values tested and found significant, each with its p."""
+        if outcome.p is None or outcome.method.tests_regions:
+            return [(core.members, core.p) for core in outcome.cores]
+        sets = [(one, outcome.p[one]) for one in self._connected(outcome.threshold.selected)]
+        if outcome.method.forms_clusters:
+            return [(members, float(p[0])) for members, p in sets]
+        return [(members[[p.argmin()]], float(p.min())) for members, p in sets]
+
+    def _connected(self, selected: Bools) -> list[Ints]:
+        numbers = self._numbered(selected, replace(self._settings, min_voxels=1))
+        return [np.flatnonzero(numbers == number + 1) for number in range(numbers.max())]
 
     def _describer_and_bound(self) -> tuple[Describer, str]:
         from rtlib._stats.discoveries import ari_bound
@@ -94,30 +97,38 @@ class Findings:
     def _numbered(self, selected: Bools, settings: ClusterSettings) -> Ints:
         return number_clusters(self._maps.z, selected, self._maps.domain, settings)
 
-    def _claim(self, method: Method) -> Claim:
+    def _claim(self, outcome: Outcome) -> Claim:
+        method = outcome.method
         standing, reason = self._maps.standing(method.name)
         if standing == "valid" and method.doubt():
             standing, reason = "nominal", method.doubt()
         claim = method_claim(method.name, plain(method), self._maps.study.stat, standing, reason)
-        return self.claims.setdefault(method.name, claim)
+        return self.claims.setdefault(method.name, relabelled(claim, outcome.threshold.fit))
 
     def _result(self, outcome: Outcome) -> MethodResult:
         method, maps, z = outcome.method, self._maps, self._maps.z
-        claim, reworded = self._claim(method), maps.domain.geometry.reworded
+        claim, reworded = self._claim(outcome), maps.domain.geometry.reworded
         numbers = self.numbers[method.name] = self._numbered(
             outcome.threshold.selected, self._settings
         )
         kept, threshold = numbers > 0, self._with_status(outcome, numbers > 0)
-        p, p_source = self._cluster_p(outcome, numbers)
-        p_from = p_source.title if p_source is method and method.corrects_p else None
-        if p_source and not p_from and self.lender:
-            p_from = "rtCluster's cores" if self.lender.cores else None
-            if self._settings.field_test:
-                p_from = f"the significant {p_source.title} clusters that each wholly contains"
-                lent = self.lender.threshold.warnings if p else ()
-                threshold = replace(threshold, warnings=threshold.warnings + lent)
-            p_from = p_from and self._claim(p_source).worded(p_from)
-        self._add_outputs(outcome, numbers, p)
+        source = outcome if method.corrects_p else self.lender
+        if maps.withheld or threshold.status == "not_run":
+            source = None
+        clusters, p_from = self._add_clusters(outcome, numbers, source), None
+        if source and source.method is self._settings.field_test:
+            p_from = f"the significant {source.method.title} clusters that each wholly contains"
+            if any(row.get("p_fwe") for row in clusters):
+                threshold = replace(
+                    threshold, warnings=threshold.warnings + source.threshold.warnings
+                )
+        elif source:
+            p_from = (
+                method.title if method.corrects_p else "rtCluster's cores" if source.cores else None
+            )
+        if method.tests_regions:
+            self._add_cores(outcome, numbers)
+            self._add_regions(outcome)
         void = claim.reason if method.states_level else ""
         planted = self._planted
         return MethodResult(
@@ -142,26 +153,35 @@ class Findings:
             title=method.title,
             guarantee="" if threshold.status == "not_run" else self._guarantee(outcome, void),
             void=void,
-            p_fwe_from=p_from,
+            p_fwe_from=self._claim(source).worded(p_from) if source and p_from else None,
             dice_with_planted=None if planted is None else dice(kept, planted),
-            p_claim=p_source.name if p_source else None,
+            p_claim=source.method.name if source else None,
             curves=tuple(plain(outcome.curves)),
         )
 
-    def _cluster_p(self, outcome: Outcome, numbers: Ints) -> tuple[dict[int, float], Method | None]:
-        """Each cluster's corrected p, and the method whose test gives it."""
-        own = outcome.threshold.corrected_p
-        if self._maps.withheld or outcome.threshold.status == "not_run":
-            return {}, None
-        if own is not None:
-            smallest = np.ones(numbers.max() + 1)
-            np.minimum.at(smallest, numbers, own)
-            return dict(enumerate(smallest.tolist())), outcome.method
-        return borrowed_p(self._lent, numbers), self.lender.method if self.lender else None
-
-    def _add_outputs(self, outcome: Outcome, numbers: Ints, p: dict[int, float]) -> None:
-        maps, name = self._maps, outcome.method.name
-        clusters, peaks = self._describer.clusters(numbers, p)
+    def _add_clusters(self, outcome: Outcome, numbers: Ints, source: Outcome | None) -> list[Row]:
+        """`source` is the test that gives the clusters their p values."""
+        maps, name, describer = self._maps, outcome.method.name, self._describer
+        (clusters, peaks), tested = describer.clusters(numbers), []
+        in_cores = np.zeros(len(numbers), bool)
+        if source:
+            sets, claim, repeat = self._significant_sets(source), self._claim(source), source.repeat
+            for members, _ in sets:
+                in_cores[members] = True
+            for number, (members, p) in sorted(best_sets(sets, numbers).items()):
+                row = {"cluster": number, "p_fwe": p, "borderline": claim.is_borderline(p)}
+                tested.append(describer.columns(members) | row)
+                row["tested_voxels"] = len(members)
+                if repeat and repeat.p is not None:
+                    support = (numbers == number) & (
+                        in_cores | (source is outcome and not source.cores)
+                    )
+                    row["p_without_flagged"] = float(repeat.p[support].min())
+                clusters[number - 1] |= row
+        if source is outcome:
+            sizes = np.bincount(numbers[in_cores], minlength=len(clusters) + 1).tolist()
+            clusters = [row | {"core_voxels": sizes[row["cluster"]]} for row in clusters]
+            self.outputs.append(maps.table("near_misses", self._near_misses(outcome), name))
         # Without its own table, BIDS reads a dseg's 1 and 2 as grey and white matter.
         names = [[row["cluster"], f"cluster {row['cluster']} ({row['sign']})"] for row in clusters]
         self.outputs += [
@@ -170,25 +190,59 @@ class Findings:
             Table("dseg_names", ["index", "name"], names, name),
             maps.table("clusters", clusters, name),
             maps.table("peaks", peaks, name),
+            maps.table("tested", tested, name),
             *self._runner.corrected_p(outcome),
         ]
-        if outcome.method.tests_regions:
-            tested = outcome is self.lender
-            cores = self._describer.cores(outcome.cores if tested else (), numbers)
-            regions = []
-            if tested and outcome.regions:
-                regions = significant_regions(outcome.regions, self._describer)
-            inside = np.zeros(len(numbers), np.intp)
-            if regions and self.atlas:
-                codes = self.atlas.codes
-                inside = np.where(np.isin(codes, [row["code"] for row in regions]), codes, 0)
-            listed = sorted({row["code"]: row["region"] for row in regions}.items())
-            self.outputs += [
-                maps.table("cores", cores, name),
-                maps.table("regions", regions, name),
-                Map("regions_dseg", inside),
-                Table("regions_names", ["index", "name"], listed),
-            ]
+        return clusters
+
+    def _near_misses(self, outcome: Outcome) -> list[Row]:
+        """Sets apart from the selection that another seed could well make significant."""
+        claim, p, rows = self._claim(outcome), outcome.p, []
+        assert p is not None
+        close = [
+            one for one in np.unique(p).tolist() if one <= claim.level or claim.is_borderline(one)
+        ]
+        for members in self._connected(np.isin(p, close)) if claim.relabellings else ():
+            if (best := float(p[members].min())) > claim.level:
+                row = self._describer.columns(members[p[members] == best])
+                rows.append(row | {"p_fwe": best, "borderline": True})
+        return sorted(rows, key=lambda row: row["p_fwe"])
+
+    def _add_cores(self, outcome: Outcome, numbers: Ints) -> None:
+        cores = outcome.cores if outcome is self.lender else ()
+        rows, claim = self._describer.cores(cores, numbers), self._claim(outcome)
+        rows = [row | {"borderline": claim.is_borderline(row["p_fwe"])} for row in rows]
+        # Cores nest, and an element takes the label of the innermost that holds it.
+        labels, names = np.zeros(len(numbers), np.intp), list[list[object]]()
+        for core in reversed(cores):
+            if cluster := containing(core.members, numbers):
+                index = labels[core.members] = len(names) + 1
+                name = f"core of cluster {cluster}, formed at p < {core.forming_p:g}"
+                names.append([index, name, cluster, core.forming_p, len(core.members), core.p])
+        self.outputs += [
+            self._maps.table("cores", rows, outcome.method.name),
+            Map("cores_dseg", labels),
+            Table(
+                "cores_names", ["index", "name", "cluster", "forming_p", "n_voxels", "p_fwe"], names
+            ),
+        ]
+
+    def _add_regions(self, outcome: Outcome) -> None:
+        rows, labels = [], np.zeros(len(self._maps.z), np.intp)
+        if outcome is self.lender and outcome.regions and self.atlas:
+            rows, codes = significant_regions(outcome.regions, self._describer), self.atlas.codes
+            labels = np.where(np.isin(codes, [row["code"] for row in rows]), codes, 0)
+        for row in rows:
+            row["borderline"] = self.claims["regions"].is_borderline(row["p_fwe"])
+            if again := outcome.repeat and outcome.repeat.regions:
+                p = getattr(again, f"p_{row['sign']}")[again.labels == row["code"]]
+                row["p_without_flagged"] = float(p.min(initial=1))
+        names = sorted({row["code"]: row["region"] for row in rows}.items())
+        self.outputs += [
+            self._maps.table("regions", rows, outcome.method.name),
+            Map("regions_dseg", labels),
+            Table("regions_names", ["index", "name"], names),
+        ]
 
     def _compare_methods(self) -> None:
         selections = {name: numbers > 0 for name, numbers in self.numbers.items()}

@@ -2,18 +2,24 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtlib._analysis.assumptions import AssumptionViolation, doubts_about_z, skewness, violations
+from rtlib._analysis.assumptions import (
+    AssumptionViolation,
+    doubts_about_z,
+    null_spread,
+    skewness,
+    violations,
+)
 from rtlib._analysis.cohort import Cohort, StoredCohort
 from rtlib._analysis.content import review_finished_map, review_stack, review_subject_maps
 from rtlib._analysis.mask import Coverage, MaskSummary
 from rtlib._analysis.quality import SubjectQuality, rate_subjects
-from rtlib._analysis.smoothness import find_smoothness
+from rtlib._analysis.smoothness import find_smoothness, sampled_fwhm
 from rtlib._errors import CheckLog, InputError, listing
 from rtlib._geometry.domain import Domain
 from rtlib._geometry.grid import Grid
@@ -25,6 +31,7 @@ from rtlib._stats.design import Design
 from rtlib._stats.model import GroupFit, GroupModel
 from rtlib._stats.result import Bools, Floats
 from rtlib._stats.zscore import f_to_z, t_to_z
+from rtlib._study.check import check_study
 from rtlib._study.space.rois import rois_in_mask
 from rtlib._study.study import Study
 
@@ -40,7 +47,8 @@ class GroupMaps:
 
     `coverage` is a whole map. Without subjects there is no fit and no quality. A `half_map` is a
     finished one whose other tail was set to 0. `statistic` is t or F, where z was made from one.
-    `parts` are those of a conjunction.
+    `parts` are those of a conjunction. `fwhm` is the residuals' smoothness in mm, and
+    `null_spread` the SD of t where there is no effect, as a share of Student's.
     """
 
     study: Study
@@ -55,6 +63,8 @@ class GroupMaps:
     violations: tuple[AssumptionViolation, ...] = ()
     quality: tuple[SubjectQuality, ...] = ()
     half_map: bool = False
+    fwhm: tuple[float, ...] = ()
+    null_spread: float = 1
     parts: tuple["GroupMaps", ...] = ()
 
     @property
@@ -81,10 +91,29 @@ class GroupMaps:
         reason = " ".join(one.reason for one in self.violations if method not in one.spares)
         return "withheld" if self.withheld else "nominal" if reason else "valid", reason
 
+    @property
+    def flagged(self) -> tuple[str, ...]:
+        return tuple(row.subject for row in self.quality if row.flags)
+
+    @cached_property
+    def without_flagged(self) -> "GroupMaps | str | None":
+        """The maps of a run that excludes the flagged subjects, or why there can be none."""
+        if not self.flagged:
+            return None
+        study, settings = self.study, self.study.settings
+        kept = dict.fromkeys(one.person for one in study.subjects if one.id not in self.flagged)
+        # A count must not draw others in their place.
+        chosen = None if settings.subjects is None else tuple(kept)
+        fewer = replace(settings, subjects=chosen, exclude=(*settings.exclude, *self.flagged))
+        try:
+            return group_maps(check_study(fewer, [study.made_folder]))
+        except InputError as error:
+            return str(error).splitlines()[0]
+
     def table(self, kind: str, rows: Iterable[Row], method: str = "") -> Table:
         """A table with the columns that it has for this study."""
         on_surface = not isinstance(self.study.geometry, Grid)
-        return Table.of(kind, column_names(kind, self.study.stat, on_surface), rows, method)
+        return Table.of(kind, column_names(kind, self.study.stat, on_surface, method), rows, method)
 
     def outputs(self) -> list[Map | Table]:
         """The maps and tables that need no method."""
@@ -118,11 +147,16 @@ def group_maps(study: Study) -> GroupMaps:
     cohort, log = Cohort(study, screen=True), CheckLog(study.settings.allow)
     search = cohort.search_region()
     coverage, fitted, quality = Coverage(study, search), None, tuple[SubjectQuality, ...]()
-    with StoredCohort(search, study.in_memory) as stored:
+    # Quality is judged on the subjects' whole maps, whatever is searched.
+    everywhere = np.ones_like(search)
+    whole = coverage if search.all() else Coverage(study, everywhere)
+    with StoredCohort(everywhere, study.in_memory) as stored:
         for subject in study.subjects:
             with log.problems.catch():
                 subject_map = cohort.read(subject)
                 coverage.add(subject.id, subject_map)
+                if whole is not coverage:
+                    whole.add(subject.id, subject_map)
                 stored.add(subject_map)
         half_map = _review(study, cohort, log)
         mask = coverage.enough(study.settings.min_coverage)
@@ -135,9 +169,11 @@ def group_maps(study: Study) -> GroupMaps:
             review_stack(study, fitted.fit, log)
             log.problems.raise_any()
             z, statistic = fitted.fit.z, fitted.fit.f if fitted.fit.t is None else fitted.fit.t
+            judged = mask if whole is coverage else whole.enough(study.settings.min_coverage)
             quality = rate_subjects(
-                study.ids, stored.subjects(mask), coverage.counts, mask, study.geometry.nouns
+                study.ids, stored.subjects(judged), whole.counts, judged, study.geometry.nouns
             )
+            fwhm = sampled_fwhm(stored, study, mask & (coverage.counts == len(study.subjects)))
         else:
             values = next(stored.subjects(mask))[1]
             z, statistic = _finished_z(study, values), None if study.df is None else values
@@ -160,7 +196,14 @@ def group_maps(study: Study) -> GroupMaps:
         return maps
     skew = skewness(fitted.sample)
     found = violations(fitted.sample, study.design, skew)
-    return replace(maps, fit=fitted.fit, skewness=skew, violations=found)
+    return replace(
+        maps,
+        fit=fitted.fit,
+        skewness=skew,
+        violations=found,
+        fwhm=fwhm,
+        null_spread=null_spread(fitted.sample),
+    )
 
 
 def _review(study: Study, cohort: Cohort, log: CheckLog) -> bool:

@@ -11,16 +11,19 @@ from rtlib._analysis.maps import GroupMaps
 from rtlib._analysis.values import Place, SubjectMeans
 from rtlib._config.settings import RoiSettings
 from rtlib._geometry.domain import Domain
+from rtlib._results.claims import Claim, relabelled, roi_claims
 from rtlib._results.record import Row, Table
-from rtlib._stats.model import GroupFit, GroupModel
+from rtlib._stats.model import GroupModel
 from rtlib._stats.neighbours import Neighbours
 from rtlib._stats.result import Floats, Ints, toward_tail
 from rtlib._study.space.placed_roi import PlacedRoi, StudyRoi
 from rtlib._study.space.rois import rois_in_mask
 
 
-def roi_results(maps: GroupMaps, settings: RoiSettings, threads: int) -> tuple[list[Table], int]:
-    """The tables of the ROIs and of the subjects' means, and how many relabellings were made."""
+def roi_results(
+    maps: GroupMaps, settings: RoiSettings, threads: int
+) -> tuple[list[Table], dict[str, Claim], int]:
+    """The tables of the ROIs and of their means, their claims, and the peaks' relabellings."""
     study, domain, rois = maps.study, maps.domain, maps.study.rois
     assert study.design
     inside = rois_in_mask(rois, domain)[0]
@@ -28,22 +31,36 @@ def roi_results(maps: GroupMaps, settings: RoiSettings, threads: int) -> tuple[l
     data, variances = Cohort(study).matrices(domain.spread(in_any))
     column_of, means, design = np.cumsum(in_any) - 1, _means(maps), study.design.build()
     settings = replace(settings, tail="positive" if study.stat == "F" else settings.tail)
-    p, corrected = _p_values(means.model().fit, settings)
+    p, corrected = _p_values(means, settings)
+
+    claims = roi_claims(
+        settings.tail, study.stat, study.mixed, settings.comparisons, *maps.standing()
+    )
+    decisive, others = _decisive_people(means, corrected, settings), maps.without_flagged
+    again = None
+    if isinstance(others, GroupMaps) and not others.withheld:
+        again = _p_values(_means(others), settings)[1]
 
     rows, permutations = means.estimates(), 0
     for index, (row, (name, roi)) in enumerate(zip(rows, rois.items(), strict=True)):
         row |= {"roi": name, **_extent(roi, domain)}
         if "df" in row and not maps.withheld:
             row |= {"p": float(p[index]), "p_fwe": float(corrected[index])}
+            row["hinges_on"] = ", ".join(decisive[index]) or None
+            row["p_without_flagged"] = None if again is None else float(again[index])
         if isinstance(roi, PlacedRoi):
             chosen = column_of[inside[name]]
             within = GroupModel(
                 data[..., chosen], design, None if variances is None else variances[:, chosen]
             )
-            peak, permutations = _peak(maps, within, inside[name], settings, threads)
-            row |= peak
+            peak, fit = _peak(maps, within, inside[name], settings, threads)
+            claims["roi_peak"], permutations = (
+                relabelled(claims["roi_peak"], fit),
+                fit["permutations"],
+            )
+            row |= peak | {"peak_borderline": claims["roi_peak"].is_borderline(peak["peak_p_fwe"])}
     values = means.table("roi_values", ["roi"], [[name] for name in rois])
-    return [maps.table("rois", rows), values], permutations
+    return [maps.table("rois", rows), values], claims, permutations
 
 
 def _means(maps: GroupMaps) -> SubjectMeans:
@@ -58,12 +75,27 @@ def _means(maps: GroupMaps) -> SubjectMeans:
     return SubjectMeans.over(maps, list(map(place, maps.study.rois.values())))
 
 
-def _p_values(fit: GroupFit, settings: RoiSettings) -> tuple[Floats, Floats]:
-    """Of each ROI's mean: as it is, and corrected."""
+def _p_values(means: SubjectMeans, settings: RoiSettings) -> tuple[Floats, Floats]:
+    """Of each ROI's mean: as it is, and corrected. `means` may hold all the ROIs many times."""
     from rtlib._stats.levels import p_values
 
+    fit = means.model().fit
     p = np.where(fit.varies, p_values(fit.z, settings.tail), 1)
-    return p, np.minimum(settings.comparisons * _holm(p), 1)
+    corrected = np.concatenate(list(map(_holm, p.reshape(-1, len(means.study.rois)))))
+    return p, np.minimum(settings.comparisons * corrected, 1)
+
+
+def _decisive_people(
+    means: SubjectMeans, corrected: Floats, settings: RoiSettings
+) -> list[list[str]]:
+    """For each ROI, the people whose absence alone moves its corrected p across the level."""
+    people = means.study.people
+    absent = np.equal.outer(people, [subject.person for subject in means.study.subjects])
+    values = np.where(absent[:, None, :, None], np.nan, means.values)
+    each = replace(means, values=values.reshape(-1, *means.values.shape[1:]))
+    found = _p_values(each, settings)[1].reshape(len(people), -1) <= _defaults.ALPHA
+    changes = found != (corrected <= _defaults.ALPHA)
+    return [[people[row] for row in np.flatnonzero(column)] for column in changes.T]
 
 
 def _extent(roi: StudyRoi, domain: Domain) -> Row:
@@ -79,8 +111,8 @@ def _extent(roi: StudyRoi, domain: Domain) -> Row:
 
 def _peak(
     maps: GroupMaps, within: GroupModel, members: Ints, settings: RoiSettings, threads: int
-) -> tuple[Row, int]:
-    """Its columns, with a p corrected within the ROI, and how many relabellings that took."""
+) -> tuple[Row, Row]:
+    """Its columns, with a p corrected within the ROI, and that test's `fit`."""
     from rtlib._stats.permutation import permutation_test
 
     small_volume = permutation_test(
@@ -99,7 +131,7 @@ def _peak(
     peak = highest_peak(members[heights == heights.max()], maps.z, maps.domain)
     p = None if maps.withheld else float(small_volume.corrected_p[members == peak][0])
     row = {"peak_p_fwe": p} | peak_columns(peak, maps.z, maps.domain)
-    return row, small_volume.fit["permutations"]
+    return row, small_volume.fit
 
 
 def _holm(p: Floats) -> Floats:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from nibabel import orientations
 
+from rtlib._analysis.cohort import StoredCohort
 from rtlib._errors import InputError
 from rtlib._geometry.domain import Domain
 from rtlib._geometry.grid import Grid
@@ -13,7 +14,7 @@ from rtlib._io.stored_smoothness import FeatSmoothness, read_smoothness, smoothn
 from rtlib._methods.rft import Fwhm
 from rtlib._stats.design import Partition
 from rtlib._stats.model import GroupModel
-from rtlib._stats.result import Floats, Ints
+from rtlib._stats.result import Bools, Floats, Ints
 from rtlib._stats.rft import ROUGHNESS, RandomField, Smoothness, field_in, residual_fwhm
 from rtlib._study.study import Study
 
@@ -21,6 +22,7 @@ from rtlib._study.study import Study
 _LEAST_DF = 4
 # Between a program's count of voxels and the map's. A few of the map's may be exactly 0.
 _COUNT_TOLERANCE = 0.01
+_SAMPLED_VOXELS = 2000
 _GIVE_IT = "Give the residuals' smoothness in mm as `rft.fwhm`."
 # Forward differences depend on the axes' directions, so they are taken as SPM stores its images.
 _AS_SPM = orientations.axcodes2ornt("LAS")
@@ -48,6 +50,31 @@ def find_smoothness(
         return _stored(study, domain, df)
     except InputError as error:
         return str(error)
+
+
+def sampled_fwhm(stored: StoredCohort, study: Study, complete: Bools) -> tuple[float, ...]:
+    """The residuals' smoothness along x, y and z in mm, from an even spread of voxels.
+
+    It describes the data for a paper, and enters no test. Empty where it cannot be estimated.
+    """
+    grid, named = study.geometry, study.design
+    if not isinstance(grid, Grid) or named is None or len(named.weights) > 1:
+        return ()
+    steps = np.vstack([np.zeros(3, np.intp), np.eye(3, dtype=np.intp)])
+    corners = np.argwhere(complete[:-1, :-1, :-1])
+    corners = corners[:: len(corners) // _SAMPLED_VOXELS + 1]
+    chosen = np.zeros_like(complete)
+    chosen[tuple((corners[:, None] + steps).reshape(-1, 3).T)] = True
+    chosen &= complete
+    design, numbers = named.build(), np.full(grid.shape, -1)
+    numbers[chosen] = np.arange(chosen.sum())
+    if design.df < _LEAST_DF or not chosen.any():
+        return ()
+    data = np.hstack([values for values, _ in stored.blocks(chosen)])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        fwhm = residual_fwhm(data, Partition(design).basis, numbers) * grid.voxel_sizes
+    order = np.argsort(orientations.io_orientation(grid.affine)[:, 0])
+    return tuple(fwhm[order].tolist()) if np.isfinite(fwhm).all() else ()
 
 
 def _require_a_field(study: Study, domain: Domain, half_map: bool) -> None:

@@ -14,7 +14,7 @@ from rtlib._io.storage import plain
 from rtlib._methods.method import Method, MethodInput
 from rtlib._results.record import Map
 from rtlib._stats.design import needs_calibration
-from rtlib._stats.result import Floats, Threshold, separating_cutoffs
+from rtlib._stats.result import Bools, Floats, Threshold, separating_cutoffs
 from rtlib._study.space.atlas import load_atlas
 from rtlib._study.space.labels import Labels
 from rtlib._study.study import Study
@@ -27,13 +27,28 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
+class Repeat:
+    """A method's result without the flagged subjects, at the main analysis's elements."""
+
+    selected: Bools
+    p: Floats | None
+    regions: "RegionTest | None"
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a method selected, before small clusters are removed. rtCluster gives the last three."""
+    """What a method selected, before small clusters are removed.
+
+    p : at each element, the smallest corrected p of a tested set that holds it
+    cores, bound, regions : from rtCluster
+    """
 
     method: Method
     threshold: Threshold
     description: str
     curves: "tuple[Curves, ...]"
+    p: Floats | None = None
+    repeat: Repeat | None = None
     cores: "tuple[Core, ...]" = ()
     bound: "DiscoveryBound | None" = None
     regions: "RegionTest | None" = None
@@ -47,10 +62,20 @@ def run_method(method: Method, evidence: MethodInput) -> Outcome:
     shared = {field.name: getattr(result, field.name) for field in fields(Threshold)}
     threshold = Threshold(**shared | {"fit": plain(result.fit)})
     outcome = Outcome(
-        method, threshold, method.describe(threshold.fit), tuple(method.curves(result))
+        method,
+        threshold,
+        method.describe(threshold.fit),
+        tuple(method.curves(result)),
+        result.corrected_p,
     )
     if isinstance(result, ClusterThreshold):
-        return replace(outcome, cores=result.cores, bound=result.bound, regions=result.regions)
+        return replace(
+            outcome,
+            p=result.cluster_p,
+            cores=result.cores,
+            bound=result.bound,
+            regions=result.regions,
+        )
     return outcome
 
 
@@ -87,6 +112,30 @@ class Runner:
         return [Map("corrected_p", p, outcome.method.name)]
 
     def run(self, method: Method) -> Outcome:
+        """Run a method. One that gives p values is repeated without any flagged subjects."""
+        outcome = self.run_once(method)
+        return outcome if outcome.p is None else replace(outcome, repeat=self.repeat(method))
+
+    def repeat(self, method: Method) -> Repeat | None:
+        maps, others = self.maps, self.maps.without_flagged
+        if isinstance(others, str) or others is None or others.withheld:
+            return None
+        outcome = Runner(others, [method], self.atlas_setting, self.threads).run_once(method)
+        if outcome.threshold.status == "not_run":
+            return None
+
+        def moved(values: np.ndarray) -> Floats:
+            whole, source = others.domain.spread(values.astype(float)), others.study.geometry
+            return maps.study.geometry.take_map(whole, others.domain.mask, source)[0][
+                maps.domain.mask
+            ]
+
+        # An effect of the other sign is another finding. Where nothing was tested, p is 1.
+        same = moved(others.z) * maps.z > 0
+        p = None if outcome.p is None else np.where(same, moved(outcome.p), 1)
+        return Repeat(same & (moved(outcome.threshold.selected) > 0), p, outcome.regions)
+
+    def run_once(self, method: Method) -> Outcome:
         maps, evidence = self.maps, self.evidence
         if maps.half_map and method.fits_the_noise:
             reason = (

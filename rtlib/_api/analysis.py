@@ -183,6 +183,8 @@ class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
     thresholds : DataFrame
         A row for each method, as in `thresholds.tsv`.
     audit, rois : DataFrame or None
+    atlas_regions : DataFrame or None
+        From rtCluster: every region's mean effect and verdict, significant or not.
     warnings : tuple of str
         None in the results of releases before 1.2, whose report has them.
     """
@@ -190,6 +192,7 @@ class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
     z, effect, t, f = _map("z"), _map("effect"), _map("t"), _map("f")
     between_variance, d, d_corrected = _map("between_variance"), _map("d"), _map("d_corrected")
     thresholds, audit, rois = _table("thresholds"), _table("audit"), _table("rois")
+    atlas_regions = _table("atlas_regions")
 
     def __init__(self, result: "Result", run: Run | None = None) -> None:
         super().__init__(result, run.mesh if run else None)

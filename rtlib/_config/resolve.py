@@ -128,7 +128,10 @@ def _contrast(written: _Entry, entry: _Entry, example_seed: int) -> Contrast:
         study=replace(_study(written, entry, design, example_seed), weights=weights),
         methods=tuple(configured_method(name, **entry) for name in entry["methods"]),
         clusters=ClusterSettings(
-            **entry["clusters"], atlas=atlas_setting(entry["atlas"]), field_test=field_test
+            **entry["clusters"],
+            atlas=atlas_setting(entry["atlas"]),
+            field_test=field_test,
+            smallest_effect=entry["smallest_effect"],
         ),
         background=_mni_in_any_case(entry["background"]),
         audit=audit,

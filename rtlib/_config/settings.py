@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from rtlib import _defaults
 from rtlib._config.formula import Formula
 from rtlib._config.regions import AtlasSetting, Roi
 from rtlib._config.weights import Weights
@@ -245,6 +246,7 @@ class ClusterSettings:
     atlas: AtlasSetting
     # For a finished map: the random-field test that gives other methods' clusters a corrected p.
     field_test: Method | None = None
+    smallest_effect: float = _defaults.SMALLEST_EFFECT
 
 
 @dataclass(frozen=True)

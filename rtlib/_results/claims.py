@@ -1,14 +1,18 @@
 """What may be claimed of a p value, a bound or an interval, and the words that say so."""
 
+import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from rtlib import _defaults
 from rtlib._methods import METHODS
 
 Standing = Literal["valid", "nominal", "withheld"]
 
+# In standard errors: 95% of the differences between two seeds' p values are smaller.
+_OTHER_SEED = 1.96 * math.sqrt(2)
 # The words that claim a level, each with what stands for it where the level is not assured.
 _WEAKER = {
     r"\b(?:family-wise )?corrected(?= p\b)": "nominal",
@@ -32,6 +36,8 @@ class Claim:
     side : of the test
     control, family : the error rate that is controlled, and over what. Empty with no correction
     reason : sentences on why it is not valid
+    level, pairs : a p is significant up to `level`, having been multiplied by `pairs`
+    relabellings : how many random ones a p comes from. 0 if it has no Monte Carlo error
     """
 
     standing: Standing
@@ -41,6 +47,20 @@ class Claim:
     control: str = ""
     family: str = ""
     reason: str = ""
+    level: float = _defaults.ALPHA
+    pairs: int = 1
+    relabellings: int = 0
+
+    def is_borderline(self, p: float | None) -> bool | None:
+        """Whether another seed could well put this p on the other side of the level."""
+        if p is None or not self.relabellings:
+            return None
+        return self.relabellings <= self.relabellings_to_settle(p)
+
+    def relabellings_to_settle(self, p: float) -> float:
+        """From how many on, this p's Monte Carlo interval would no longer hold the level."""
+        share, gap = p / self.pairs, (p - self.level) / self.pairs
+        return _OTHER_SEED**2 * share * (1 - share) / gap**2 if gap else math.inf
 
     @property
     def holds(self) -> bool:
@@ -92,6 +112,8 @@ def method_claim(
         control=method.control if method.states_level else "",
         family=and_pairs("the mask", settings.get("comparisons", 1)),
         reason=reason,
+        level=settings.get("alpha", _defaults.ALPHA),
+        pairs=settings.get("comparisons", 1),
     )
 
 
@@ -100,7 +122,7 @@ def shared_claims(
 ) -> dict[str, Claim]:
     """The claims of the atlas's regions, the bounds on active voxels and the peaks' sizes."""
     pairs = settings.get("comparisons", 1)
-    common: dict[str, Any] = {"standing": standing, "reason": reason}
+    common: dict[str, Any] = {"standing": standing, "reason": reason, "pairs": pairs}
     tested: dict[str, Any] = common | {
         "side": side_text(settings["tail"], statistic),
         "control": "family-wise",
@@ -118,6 +140,9 @@ def shared_claims(
         "bound": Claim(
             source=bound, about="any set", family=and_pairs("all sets", pairs), **tested
         ),
+        "region_means": Claim(
+            source="the t test", about="the subjects' means over the region", **common
+        ),
         "sizes": Claim(source="empirical Bayes", about="the peak", **common),
     }
 
@@ -129,6 +154,7 @@ def roi_claims(
     common: dict[str, Any] = {
         "standing": standing,
         "reason": reason,
+        "pairs": pairs,
         "side": side_text(tail, statistic),
     }
     of_means: dict[str, Any] = common | {
@@ -148,3 +174,9 @@ def roi_claims(
             **common,
         ),
     }
+
+
+def relabelled(claim: Claim, fit: Mapping[str, Any]) -> Claim:
+    """The claim of a test with this `fit`. All relabellings together have no Monte Carlo error."""
+    random = "relabelling" in fit and not fit["exhaustive"]
+    return replace(claim, relabellings=fit["permutations"] if random else 0)

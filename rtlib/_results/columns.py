@@ -53,8 +53,33 @@ COLUMNS = {
     "mean_effect": _real("Mean effect", "in the maps' units", 3),
     "clusters.mean_effect": _real("Mean effect", "in the maps' units, biased by selection", 3),
     "forming_p": _real("Formed at p", "the uncorrected p that its voxels passed to join it", 4),
+    "core_voxels": Column(
+        int, "In cores", "how many of its voxels lie in significant cores", claim="p", optional=True
+    ),
+    "tested_voxels": Column(
+        int, "Tested voxels", "the size of the set that the p is for", optional=True
+    ),
+    "borderline": Column(bool, "Borderline", "another seed could well move its p across the level"),
+    "peak_borderline": Column(
+        bool, "Borderline", "another seed could well move the peak's p across the level"
+    ),
+    "p_without_flagged": Column(
+        float, "p without flagged", "the same p with the flagged subjects left out", "p"
+    ),
+    "hinges_on": _text("Hinges on", "each subject whose absence alone would change the verdict"),
+    "p_positive": _p("Corrected p, positive", "", "regions"),
+    "p_negative": _p("Corrected p, negative", "", "regions"),
+    "verdict": _text(
+        "Verdict",
+        "an effect somewhere in it; ruled out, if its mean is shown to be under the smallest "
+        "effect of interest; or undecided",
+    ),
+    "atlas_regions.d": _real("Mean d", "of the subjects' means over the whole region"),
+    "atlas_regions.d_low": _real(
+        "95% CI", "of the mean d, for each region alone", claim="region_means"
+    ),
     "p_fwe": _p("Corrected p", "", "p"),
-    "clusters.p_fwe": _p("Corrected p", "the smallest within the cluster", "p"),
+    "clusters.p_fwe": _p("Corrected p", "the smallest of a tested set in the cluster", "p"),
     "regions.p_fwe": _p("Corrected p", "", "regions"),
     "rois.p_fwe": _p("Corrected p", "", "rois"),
     "p": _p("p", "", "roi_mean"),
@@ -150,20 +175,26 @@ TABLES = {
     "n_negative n_clusters min_active",
     "clusters": "cluster sign n_voxels volume_mm3 peak_z x y z mean_z com_x com_y com_z "
     "mean_effect p_fwe peak_label regions min_active structure peak_vertex area_mm2 n_regions "
-    f"{_AT_THE_PEAK}",
+    f"{_AT_THE_PEAK} core_voxels tested_voxels borderline p_without_flagged",
     "peaks": f"cluster peak peak_z x y z label structure vertex {_AT_THE_PEAK}",
     "cores": "cluster core sign n_voxels volume_mm3 peak_z x y z forming_p p_fwe min_active "
-    f"peak_label regions structure peak_vertex area_mm2 n_regions {_AT_THE_PEAK}",
+    "peak_label regions structure peak_vertex area_mm2 n_regions "
+    f"{_AT_THE_PEAK} borderline",
     "regions": "region sign p_fwe n_voxels peak_z x y z min_active structure peak_vertex "
-    f"{_AT_THE_PEAK}",
+    f"{_AT_THE_PEAK} borderline p_without_flagged",
+    "atlas_regions": "region n_voxels mean_effect t F df d d_low d_high p_positive p_negative "
+    "verdict n n_shared level_means",
     "rois": "roi n_voxels mean_effect t F df p p_fwe d d_low d_high peak_z x y z peak_p_fwe n "
-    "coverage level_means structure peak_vertex drawn_mm3 n_shared",
+    "coverage level_means structure peak_vertex drawn_mm3 n_shared peak_borderline "
+    "p_without_flagged hinges_on",
     "subjects": "subject used reason coverage voxels_lost scale similarity flags resampled",
     "overlap": "method_a method_b n_a n_b n_both dice",
     "audit": "method n_relabellings false_alarm_rate false_alarm_low false_alarm_high "
     "null_voxels_mean null_voxels_when_any null_voxels_max n_bootstraps bootstrap_selects_any "
     "threshold_positive_low threshold_positive_high threshold_negative_low threshold_negative_high",
 }
+# In the record alone: the set behind each cluster's p, and sets that narrowly failed their test.
+TABLES["tested"] = TABLES["near_misses"] = TABLES["cores"]
 _OF_SURFACES = ("structure", "peak_vertex", "vertex", "area_mm2")
 _OF_F_TESTS, _OF_T_TESTS = ("peak_F", "F", "level_means"), ("peak_t", "t")
 
@@ -172,10 +203,13 @@ def column(table: str, name: str) -> Column:
     return COLUMNS.get(f"{table}.{name}") or COLUMNS[name]
 
 
-def column_names(table: str, statistic: str = "t", on_surface: bool = False) -> list[str]:
+def column_names(
+    table: str, statistic: str = "t", on_surface: bool = False, method: str = ""
+) -> list[str]:
     """The columns that a table has for this kind of study."""
     absent = [*(_OF_T_TESTS if statistic == "F" else _OF_F_TESTS)]
     absent += () if on_surface else _OF_SURFACES
+    absent += () if method == "rtCluster" else ("core_voxels",)
     return [name for name in TABLES[table].split() if name not in absent]
 
 

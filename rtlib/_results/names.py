@@ -60,6 +60,9 @@ RESULTS = {
     "peaks": _METHOD + "_peaks.tsv",
     "cores": _METHOD + "_cores.tsv",
     "regions": _METHOD + "_regions.tsv",
+    "atlas_regions": _STEM + "_atlas_regions.tsv",
+    "cores_dseg": _STEM + "_desc-cores_dseg.nii.gz",
+    "cores_names": _STEM + "_desc-cores_dseg.tsv",
     "regions_dseg": _STEM + "_desc-regions_dseg.nii.gz",
     "regions_names": _STEM + "_desc-regions_dseg.tsv",
     "rois": _STEM + "_rois.tsv",
@@ -88,6 +91,7 @@ _FIGURES = (
     *("slices", "glass", "surfaces", "agreement", "coverage", "stability", "values"),
     *("regions", "rois"),
 )
+_OF_RT_CLUSTER = ("atlas_regions", "cores_dseg", "cores_names", "regions_dseg", "regions_names")
 _DIAGNOSTICS = ("histogram", "eta", "sigma", "partial_sums", "subjects", "design")
 
 
@@ -232,7 +236,7 @@ class Layout:
             **dict.fromkeys(("effect", "t"), fitted == "t"),
             **dict.fromkeys(("d", "d_corrected"), self.has_sizes),
             **dict.fromkeys(("rois", "roi_values"), self.has_rois),
-            **dict.fromkeys(("regions_dseg", "regions_names"), ClusterRt.name in self.methods),
+            **dict.fromkeys(_OF_RT_CLUSTER, ClusterRt.name in self.methods),
             "f": fitted == "F",
             "between_variance": self.mixed,
             "audit": bool(self.audited),

@@ -23,7 +23,7 @@ Row = dict[str, Any]
 _INTENTS = {
     **dict.fromkeys(("z", "thresholded"), "z score"),
     **dict.fromkeys(("effect", "between_variance", "d", "d_corrected"), "estimate"),
-    **dict.fromkeys(("dseg", "regions_dseg"), "label"),
+    **dict.fromkeys(("dseg", "cores_dseg", "regions_dseg"), "label"),
     "corrected_p": "p value",
 }
 # These cover more than the analysed elements.
@@ -80,6 +80,7 @@ class MethodResult:
     guarantee : what may be concluded in this run
     void : why its stated level does not hold here, if it does not
     p_claim : the key of the claim that its clusters' p values have, whether own or borrowed
+    n_without_flagged : how many of its clusters keep a selected voxel without flagged subjects
     """
 
     method: str
@@ -106,6 +107,7 @@ class MethodResult:
     p_fwe_from: str | None = None
     dice_with_planted: float | None = None
     p_claim: str | None = None
+    n_without_flagged: int | None = None
     curves: tuple[Mapping[str, Any], ...] = ()
 
     @property
@@ -125,6 +127,8 @@ class Description:
     design_of_means, effect_size_of_means : as for a test of each subject's mean over a region
     effect_size : names this design's d. Where there is none, `why_no_d` has a sentence
     data, model, relabelling, geometry : sentences for a methods paragraph
+    search : a sentence on the voxels, the volume searched and its smoothness
+    rois : each one's definition
     lender : the test that lends a finished map's clusters their p values
     """
 
@@ -140,6 +144,8 @@ class Description:
     model: tuple[str, ...] = ()
     relabelling: tuple[str, ...] = ()
     geometry: tuple[str, ...] = ()
+    search: str = ""
+    rois: Mapping[str, str] = field(default_factory=dict)
     lender: str = ""
     credits: tuple[str, ...] = ()
 
@@ -171,6 +177,10 @@ class Record:
     n_regions : how many of the atlas's regions were tested
     n_regions_outside : how many others it has. None in the results of releases before 1.3
     atlas_choices : how its regions were made from its files, as sentences
+    smallest_effect : the d under which a region's mean is ruled out, if any can be
+    region_means : the subjects' means, as the rows of `atlas_regions` × subjects × conditions
+    roi_members : each ROI's places among the analysed elements
+    flagged : the subjects with a warning, if the tests were repeated without them
     variables : the design's, by their roles in a plot of the subjects' values
     made_with : the `fingerprint` of the settings that it really comes from
     checksums : of its maps, by their keys
@@ -192,6 +202,10 @@ class Record:
     half_map: bool = False
     atlas: str | None = None
     n_regions: int = 0
+    smallest_effect: float | None = None
+    region_means: Sequence[Any] = ()
+    roi_members: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    flagged: tuple[str, ...] = ()
     n_regions_outside: int | None = None
     atlas_choices: tuple[str, ...] = ()
     roi_permutations: int = 0

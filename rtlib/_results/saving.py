@@ -13,7 +13,7 @@ from rtlib._io.images import write_contents
 from rtlib._io.storage import FORMAT_VERSION, plain, write_bytes, write_json
 from rtlib._io.tables import write_table
 from rtlib._results.columns import column_names
-from rtlib._results.names import ContrastFolder, output_path
+from rtlib._results.names import RESULTS, ContrastFolder, output_path
 from rtlib._results.record import Map, Record, Result, Table
 
 # BIDS has no names for these. The contrasts' files follow its style, but it has no group level.
@@ -36,7 +36,8 @@ def save_outputs(
 ) -> None:
     """Write maps and tables. A job gives its rule's outputs as `only`, and writes no others."""
     geometry = domain.geometry
-    for output in outputs:
+    # Some tables are for the record alone.
+    for output in (one for one in outputs if one.kind in RESULTS):
         paths = folder.paths(output.kind, geometry.format, method=output.method)
         if only is not None and paths[0] not in only:
             continue
@@ -56,7 +57,7 @@ def save_mask_summary(folder: ContrastFolder, summary: Any, sha256: Mapping[str,
 def save_sidecars(folder: ContrastFolder, record: Record) -> None:
     for name, method in record.methods.items():
         sidecar = {"format_version": FORMAT_VERSION, "contrast": record.name} | vars(method)
-        del sidecar["curves"], sidecar["p_claim"]
+        del sidecar["curves"], sidecar["p_claim"], sidecar["n_without_flagged"]
         if method.dice_with_planted is None:
             del sidecar["dice_with_planted"]
         sidecar["claims"] = {"selection": record.claims[name], "p_fwe": record.claim("p", name)}

@@ -89,20 +89,20 @@ def largest_masses(found: Excursions, cuts: Floats, neighbours: Neighbours) -> F
 
 def find_cores(
     observed: Excursions, null: Floats, cuts: Floats, neighbours: Neighbours, alpha: float
-) -> tuple[tuple[Core, ...], float]:
-    """The cores, strictest level first, and the smallest corrected p of any cluster.
+) -> tuple[tuple[Core, ...], Floats]:
+    """The cores, strictest level first, and at each element its clusters' smallest corrected p.
 
     `null` has `largest_masses` of every relabelling. A mass is ranked among its own level's, and
     that rank is judged against each relabelling's best rank at any level.
     """
     best_ranks = np.sort(np.min([exceedance(maxima, maxima, _TIE) for maxima in null.T], axis=0))
     cores: list[Core] = []
-    smallest, covered = 1.0, np.zeros(len(neighbours), dtype=bool)
+    smallest, covered = np.ones(len(neighbours)), np.zeros(len(neighbours), dtype=bool)
     levels = zip(FORMING_P, null.T, level_clusters(observed, cuts, neighbours), strict=True)
     for forming_p, maxima, level in reversed(list(levels)):
         ranks = exceedance(maxima, level.masses, _TIE)
         p = np.searchsorted(best_ranks, ranks, side="right") / len(null)
-        smallest = float(p.min(initial=smallest))
+        np.minimum.at(smallest, observed.elements[level.entries], p[level.labels])
         by_mass = np.argsort(-level.masses, kind="stable")
         for label in by_mass[p[by_mass] <= alpha]:
             entries = level.entries[level.labels == label]

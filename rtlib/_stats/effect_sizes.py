@@ -12,7 +12,7 @@ from scipy import special
 
 from rtlib import _defaults
 from rtlib._errors import InputError
-from rtlib._stats.result import Floats, Ints, finite_vector
+from rtlib._stats.result import Bools, Floats, Ints, finite_vector
 
 POWER = 0.8
 LARGEST_REPLICATION = 10_000
@@ -177,6 +177,17 @@ def exact_interval(t: ArrayLike, df: ArrayLike, n: ArrayLike) -> tuple[Floats, F
     """The 95% interval of a d that was not selected, from the noncentral t distribution."""
     low, high = (special.nctdtrinc(df, share, t) / np.sqrt(n) for share in (0.975, 0.025))
     return low, high
+
+
+def shown_smaller(t: Floats, df: Floats, n: Floats, smallest: float) -> Bools:
+    """Which d are shown to lie within ±`smallest`, at a false discovery rate of 5%.
+
+    Each p is that of two one-sided tests: the chance of so low a |t| were d at the limit.
+    """
+    from rtlib._stats.levels import benjamini_hochberg
+
+    p = special.nctdtr(df, smallest * np.sqrt(n), np.abs(t))
+    return benjamini_hochberg(np.nan_to_num(p, nan=1)) <= _defaults.ALPHA
 
 
 def effect_sizes(t: ArrayLike, df: ArrayLike, n: ArrayLike) -> EffectSizes:

@@ -102,6 +102,7 @@ SHARED = {
     "atlas.labels": {"atlas": ATLAS | {"labels": "other_atlas.tsv"}},
     "atlas.space": {"atlas": ATLAS | {"space": "native"}},
     "atlas.threshold": {"atlas": {"image": "chances.nii", "threshold": 50}},
+    "smallest_effect": {"smallest_effect": 2},
     "output": {"output": "elsewhere"},
     "paper.runs": {"paper": {"runs": 5}},
 }

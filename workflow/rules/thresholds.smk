@@ -79,6 +79,8 @@ for batch in plan.batches:
             peaks=batch.files("peaks"),
             cores=reported(batch.files("cores"), "cores", ["Cores"]),
             regions=reported(batch.files("regions"), "regions", ["Regions"]),
+            atlas_regions=batch.files("atlas_regions"),
+            cores_dseg=batch.files("cores_dseg") + batch.files("cores_names"),
             regions_dseg=batch.files("regions_dseg") + batch.files("regions_names"),
             rois=reported(batch.files("rois"), "rois", ["Regions of interest"]),
             roi_values=batch.files("roi_values"),

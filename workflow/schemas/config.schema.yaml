@@ -129,6 +129,8 @@ $defs:
       exclusiveMinimum: 0
       maximum: 1
       description: a share of the subjects above 0 and up to 1, such as 0.8
+    smallest_effect:
+      {type: number, exclusiveMinimum: 0, maximum: 3, description: a Cohen's d above 0 and up to 3}
     rois:
       type: [object, "null"]
       additionalProperties:

@@ -52,11 +52,14 @@ class ClusterThreshold(Threshold):
         sets at once.
     regions : RegionTest or None
         From the same relabellings, where the workflow has an atlas.
+    cluster_p : array
+        At each voxel, the smallest corrected p of a cluster that holds it, significant or not.
     """
 
     cores: tuple[Core, ...] = field(repr=False)
     bound: DiscoveryBound = field(repr=False)
     regions: RegionTest | None = field(default=None, repr=False)
+    cluster_p: Floats = field(repr=False)
     _extents: tuple[Extent, ...] = field(repr=False)
 
     def curves(self) -> list[Curves]:
@@ -169,10 +172,11 @@ def cluster_test(
             "n_in_cores": int(in_core.sum()),
         }
         extents += (extent,)
+    smallest_p = float(found.p.min())
     reason = too_few_relabellings(engine, tail, _defaults.ALPHA / comparisons) or (
-        f"No cluster is significant: the smallest corrected p is {found.smallest_p:.3g}."
+        f"No cluster is significant: the smallest corrected p is {smallest_p:.3g}."
     )
-    fit = {"forming_p": list(FORMING_P), "alpha": _defaults.ALPHA, "smallest_p": found.smallest_p}
+    fit = {"forming_p": list(FORMING_P), "alpha": _defaults.ALPHA, "smallest_p": smallest_p}
     fit |= describe(engine) | statistic.fit | {"tails": tails}
     if found.regions:
         significant = {label for label, _, _ in found.regions.significant()}
@@ -186,6 +190,7 @@ def cluster_test(
         cores=found.cores,
         bound=found.bound,
         regions=found.regions,
+        cluster_p=found.p,
         _extents=extents,
     )
 
@@ -230,7 +235,7 @@ def _statistic(model: GroupModel, engine: Engine, neighbours: Neighbours, tail: 
 
 class _Relabelled(NamedTuple):
     cores: tuple[Core, ...]
-    smallest_p: float
+    p: Floats
     bound: DiscoveryBound
     regions: RegionTest | None
 
@@ -267,7 +272,7 @@ def _relabel(
     counts[0] = count_above(heights, counted)
     return _Relabelled(
         tuple(replace(core, p=core.p * comparisons) for core in cores),
-        min(smallest * comparisons, 1.0),
+        np.minimum(smallest * comparisons, 1),
         calibrated_bound(counts, np.searchsorted(counted, heights[0]), alpha),
         region_score.test(of_regions, plain[0], z, comparisons) if region_score else None,
     )
@@ -293,7 +298,7 @@ def describe_cluster_test(fit: dict[str, Any]) -> str:
         f"Clusters formed at p < {', '.join(lenient)} and {strictest} were tested by their "
         f"squared excess ({'all ' if fit['exhaustive'] else ''}{fit['permutations']:,} "
         f"{fit['relabelling']}) [nichols], at a family-wise error rate of {fit['alpha']:g} over "
-        "all levels."
+        "all levels. The significant ones are called cores."
     )
     return text + _describe_extent([tail for tail in fit["tails"].values() if tail["cores"]])
 
@@ -304,7 +309,7 @@ def _describe_extent(tails: list[dict[str, Any]]) -> str:
         return ""
     added = sum(tail["n_selected"] - tail["n_in_cores"] for tail in tails)
     if not added:
-        return " The significant clusters were not extended."
+        return " They were not extended."
     rules = dict.fromkeys(
         _EXTENT_RULES["floor" if tail["floored"] else tail["rule"]]
         for tail in tails
@@ -312,4 +317,7 @@ def _describe_extent(tails: list[dict[str, Any]]) -> str:
     )
     share = added / sum(tail["n_selected"] for tail in tails)
     amount = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
-    return f" Adjoining voxels above {' or '.join(rules)} were added ({amount} of the selection)."
+    return (
+        f" Adjoining voxels above {' or '.join(rules)} were added without a test ({amount} of the "
+        "selection)."
+    )
