@@ -116,7 +116,7 @@ class Findings:
         if maps.withheld or threshold.status == "not_run":
             source = None
         clusters, p_from = self._add_clusters(outcome, numbers, source), None
-        if source and source.method is self._settings.field_test:
+        if source and source is not outcome and self._settings.field_test:
             p_from = f"the significant {source.method.title} clusters that each wholly contains"
             if any(row.get("p_fwe") for row in clusters):
                 threshold = replace(

@@ -7,10 +7,13 @@ from rtlib._config.applicable import for_statistic, without_mesh
 from rtlib._config.contrast_labels import contrast_label, require_distinct_labels
 from rtlib._config.settings import BidsSource, Config, Contrast, StudySettings
 from rtlib._errors import CheckLog, InputError, Problems, listing
+from rtlib._geometry.domain import ImageFormat
 from rtlib._geometry.grid import Grid
 from rtlib._io.formats import split_selector
 from rtlib._io.images import open_image
 from rtlib._io.map_file import MapFile
+from rtlib._io.stored_smoothness import smoothness_file
+from rtlib._methods.rft import ClusterField, VoxelField
 from rtlib._study.design.build import named_design
 from rtlib._study.inputs.bids import has_surfaces, scan
 from rtlib._study.inputs.cells import with_cells
@@ -26,7 +29,7 @@ def listed_contrasts(config: Config) -> list[Contrast]:
     for contrast in config.contrasts:
         with problems.catch(f"contrast '{contrast.name}': "):
             contrasts += [
-                _for_format(for_statistic(single, _statistic(single.study)))
+                _corrected_first(_for_format(for_statistic(single, _statistic(single.study))))
                 for single in _per_subject(_with_cells(contrast))
             ]
     problems.raise_any()
@@ -51,6 +54,27 @@ def _for_format(contrast: Contrast) -> Contrast:
 
     contrast = replace(contrast, format=sided_geometry(study, image).format)
     return contrast if has_mesh(study, image) else without_mesh(contrast)
+
+
+def _corrected_first(contrast: Contrast) -> Contrast:
+    """By default, a finished map leads with the methods whose findings are corrected."""
+    if not (contrast.default_methods and contrast.study.finished):
+        return contrast
+    methods = sorted(contrast.methods, key=lambda method: method.name != "fdr")
+    field = contrast.clusters.field_test
+    if (
+        isinstance(field, ClusterField)
+        and contrast.statistic == "t"
+        and contrast.format == ImageFormat()
+    ):
+        first = _first_map(contrast.study)
+        if field.fwhm != "auto" or (first and smoothness_file(first[0].path)):
+            methods = [
+                field,
+                VoxelField(tail=field.tail, alpha=field.alpha, fwhm=field.fwhm),
+                *methods,
+            ]
+    return replace(contrast, methods=tuple(methods))
 
 
 def _plainly_volumes(study: StudySettings) -> bool:

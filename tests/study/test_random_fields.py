@@ -11,6 +11,8 @@ from scipy import stats
 from scipy.io import savemat
 from support import AFFINE, BRAIN, SHAPE, Analysis, save, volumes, write_cohort
 
+import rtlib
+
 pytestmark = pytest.mark.usefixtures("here")
 SPM_FWHM = np.array([5.412790, 5.436390, 4.516667])
 AS_SPM = {"tail": "positive", "clusters": {"connectivity": 18}}
@@ -129,3 +131,15 @@ def test_a_map_that_is_no_t_field_is_not_run():
     result, _ = run("rftCluster", variances="sub-{subject}/var.nii")
     assert result.status == "not_run"
     assert "mixed effects" in result.reason
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_finished_map_leads_with_what_is_corrected(real):
+    shutil.copy(real / "maps/spmT_0002.nii", ".")
+    assert next(iter(rtlib.analyse(statmap="spmT_0002.nii"))) == "fdr"
+    write_spm_mat("SPM.mat", nib.load("spmT_0002.nii"), [4.354077, 4.411487, 4.584936], 11)
+    analysis = rtlib.analyse(statmap="spmT_0002.nii", tail="positive")
+    assert list(analysis)[:3] == ["rftCluster", "rftVoxel", "fdr"]
+    assert analysis["rftCluster"].clusters.p_fwe.max() <= 0.05
+    # As in SPM's own table.
+    assert analysis["rftVoxel"].clusters.n_voxels.sum() == 371
