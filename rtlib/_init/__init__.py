@@ -8,11 +8,11 @@ from rtlib._errors import listing
 from rtlib._init.derivatives import bids_drafts
 from rtlib._init.drafts import Offer, all_images, first_level_files, set_aside, visible_files
 from rtlib._init.entries import offers_of
+from rtlib._init.fsgd import fsgd_drafts
 from rtlib._init.groups import join_groups
 from rtlib._init.sorting import common_pattern, drafts_of, hcp_copies
 from rtlib._init.stacks import (
     are_group_models,
-    fsgd_drafts,
     subjects_as_contrasts,
     subjects_as_stack,
 )

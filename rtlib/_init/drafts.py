@@ -116,7 +116,7 @@ class Draft:
 
     `title` is the name that the files hold. `doubt` is why the maps must not be used, if so.
     A `stacked` source is one file with the `maps` in order, as is `variances`. `covariates` gives
-    each column's value by subject.
+    each column's value by subject. Without a `design`, any `groups` are compared.
     """
 
     name: str
@@ -130,6 +130,7 @@ class Draft:
     variances: str | None = None
     covariates: dict[str, dict[str, str]] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
+    design: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass

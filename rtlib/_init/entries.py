@@ -1,5 +1,6 @@
 """From drafts to config entries that match exactly the drafts' files, under distinct names."""
 
+import copy
 import os
 import re
 from collections import Counter
@@ -58,14 +59,14 @@ def _offer(draft: Draft) -> Offer:
     elif with_variance:
         lacking = sorted(set(draft.maps) - set(with_variance), key=natural_key)
         remarks.append(f"No mixed effects, since subject {listing(lacking)} has no variance map.")
-    if len(names) > 1:
+    if draft.design:
+        entry["design"] = copy.deepcopy(draft.design)
+    elif len(names) > 1:
         entry["name"] += ": " + " vs ".join(names)
         groups = {"column": GROUP_COLUMN, "compare": names, "variance": "unequal"}
         entry["design"] = {"groups": groups}
     elif names:
         remarks.append(f"Only {names[0]} has it.")
-    if draft.covariates:
-        entry.setdefault("design", {})["covariates"] = list(draft.covariates)
     return Offer(entry, draft, remarks, draft.doubt)
 
 

@@ -38,18 +38,22 @@ def _mend(offer: Offer, problems: list[str]) -> list[str] | None:
         if any(_is_named(split_selector(name)[0], text) for name in names)
     ]
     trials = []
-    if 0 < 4 * len(blamed) <= len(offer.draft.maps):
-        excluded = sorted({*entry.get("exclude", ()), *blamed}, key=natural_key)
+    excluded = sorted({*entry.get("exclude", ()), *blamed}, key=natural_key)
+    lost = offer.draft.maps.keys() & excluded
+    if len(excluded) > len(entry.get("exclude", ())) and 4 * len(lost) <= len(offer.draft.maps):
         trials.append((entry | {"exclude": excluded}, f"Excluded subject {listing(blamed)}."))
     if "variances" in entry:
         plain = {key: value for key, value in entry.items() if key != "variances"}
         trials.append((plain, "No mixed effects."))
     for changed, remark in trials:
-        ((remaining, warnings),) = _verdicts([Offer(changed, offer.draft, [])])
-        if not remaining:
-            offer.entry = changed
-            offer.remarks.append(f"{remark} {' '.join(problems[:3])}")
-            return warnings
+        trial = Offer(changed, offer.draft, [f"{remark} {' '.join(problems[:3])}"])
+        ((remaining, warnings),) = _verdicts([trial])
+        # A message names only the first few subjects who share its cause.
+        mended = _mend(trial, remaining) if remaining else warnings
+        if mended is not None:
+            offer.entry = trial.entry
+            offer.remarks += trial.remarks
+            return mended
     return None
 
 

@@ -181,10 +181,36 @@ def test_a_stack_takes_its_design_from_the_fsgd(stacks, descriptor, plot):
         nib.MGHImage(values, np.eye(4)).to_filename(stack)
     ((entry, study),) = initialised()
     assert entry["ids"] == ids
-    design = np.column_stack([patient, np.ones(8), age])
+    design = np.column_stack([~patient, np.ones(8), age])
     expected = np.linalg.lstsq(design, data.reshape(-1, 8).T)[0][0]
     maps = group_maps(study)
     np.testing.assert_allclose(maps.fit.effect, expected[maps.domain.mask], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("classes", "lines", "weights"),
+    [
+        ("B", "", [[0, 1]]),
+        ("B", "Contrast down 0 -1\nContrast offset 1 0", [[0, -1], [1, 0]]),
+        ("BA", "Contrast doss -1 1 0\nContrast slopes 0 0 1 -1", [[-1, 1, 0], [0, 0, 1, -1]]),
+        ("BA", "Contrast offsets 1 -1 0 0", [[1, -1, 0, 0]]),
+        ("BA", "Contrast offsets 1 -1 0 0\nDeMeanFlag 1", [[1, -1, 0, 0]]),
+    ],
+)
+def test_each_contrast_of_an_fsgd_has_its_sign(classes, lines, weights):
+    rng = np.random.default_rng(0)
+    kinds, age = np.resize(list(classes), 10)[::-1], rng.integers(20, 60, 10)
+    head = "".join(f"Class {name}\n" for name in classes) + f"Variables Age\n{lines}\n"
+    rows = (f"Input s{row} {kinds[row]} {age[row]}\n" for row in range(10))
+    write_text("y.fsgd", f"GroupDescriptorFile 1\n{head}{''.join(rows)}")
+    data = rng.normal(size=(642, 1, 1, 10)).astype("f4")
+    nib.MGHImage(data, np.eye(4)).to_filename("y.mgh")
+    offsets = (kinds[:, None] == list(classes)).astype(float)
+    x = (age - age.mean() * ("DeMean" in lines))[:, None]
+    for (_, study), contrast in zip(initialised(), weights, strict=True):
+        design = np.hstack([offsets, x * offsets if len(contrast) == 4 else x])
+        expected = contrast @ np.linalg.lstsq(design, data.reshape(-1, 10).T)[0]
+        np.testing.assert_allclose(group_maps(study).fit.effect, expected, atol=1e-4)
 
 
 def test_an_fsgd_that_does_not_fit_is_named(capsys):
