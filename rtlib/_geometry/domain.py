@@ -1,6 +1,7 @@
 """The interface between arrays and space."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,8 @@ from rtlib._words import plural, reworded
 
 NIFTI, CIFTI, GIFTI = ".nii.gz", ".dscalar.nii", ".func.gii"
 PARCELS = ".pscalar.nii"
+# The formats in which Workbench takes labels, for those in which it takes scalars.
+LABEL_FORMATS = {CIFTI: ".dlabel.nii", GIFTI: ".label.gii"}
 # CONN keeps both hemispheres of fsaverage in a NIfTI file of this shape.
 CONN, CONN_SHAPE = ".surf.nii", (42, 83, 94)
 
@@ -78,9 +81,15 @@ class Geometry(ABC):
     def site(self, peak: int, elements: Ints) -> Site:
         return Site(self.volume(elements))
 
-    def contents(self, values: np.ndarray, space: str, intent: str, df: Any = None) -> list[bytes]:
-        """The bytes of `images`."""
+    def contents(
+        self, values: np.ndarray, space: str, intent: str, df: Any = None, name: str = ""
+    ) -> list[bytes]:
+        """The bytes of `images`. A viewer lists the map by its `name`, where the format has one."""
         return [image.to_bytes() for image in self.images(values, space, intent, df)]
+
+    def label_contents(self, values: Ints, name: str, labels: Mapping[int, str]) -> list[bytes]:
+        """A label image with its table inside, for the formats of `LABEL_FORMATS`."""
+        return []
 
     @abstractmethod
     def matches(self, other: "Geometry") -> bool:

@@ -62,5 +62,7 @@ class Parcels(Surface):
     def images(self, values: np.ndarray, space: str, intent: str, df: Any = None) -> list[Any]:
         return [nib.Cifti2Image.from_bytes(self.contents(values, space, intent, df)[0])]
 
-    def contents(self, values: np.ndarray, space: str, intent: str, df: Any = None) -> list[bytes]:
-        return [cifti_bytes("PARCELS", self.xml, values, intent, df)]
+    def contents(
+        self, values: np.ndarray, space: str, intent: str, df: Any = None, name: str = ""
+    ) -> list[bytes]:
+        return [cifti_bytes("PARCELS", self.xml, values, intent, df, name)]

@@ -1,7 +1,7 @@
 """Cortical surfaces, with any subcortical voxels that CIFTI stores beside them."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,10 +10,16 @@ import nibabel as nib
 import numpy as np
 
 from rtlib._errors import InputError
-from rtlib._geometry.domain import CIFTI, PARCELS, Geometry, ImageFormat, Site
+from rtlib._geometry.domain import CIFTI, GIFTI, PARCELS, Geometry, ImageFormat, Site
 from rtlib._geometry.grid import Grid
 from rtlib._geometry.structure import CORTICES, SIDE_NAMES, Structure, structure_title  # noqa: F401
-from rtlib._geometry.surface_images import brain_models, cifti_bytes, overlay_image
+from rtlib._geometry.surface_images import (
+    brain_models,
+    cifti_bytes,
+    dlabel_bytes,
+    gifti_label_bytes,
+    overlay_image,
+)
 from rtlib._stats.neighbours import VOLUME_TO_AREA, Neighbours
 from rtlib._stats.result import Bools, Floats, Ints
 
@@ -254,18 +260,31 @@ class Surface(Geometry):
     def images(self, values: np.ndarray, space: str, intent: str, df: Any = None) -> list[Any]:
         if self.extension == CIFTI:
             return [nib.Cifti2Image.from_bytes(self.contents(values, space, intent, df)[0])]
-        if self.merged:
-            return [overlay_image("CORTEX_RIGHT_AND_LEFT", self.extension, values, intent, df)]
         return [
-            overlay_image(cortex.name, self.extension, values[span], intent, df)
-            for cortex, span in self.spans()
+            overlay_image(structure, self.extension, part, intent, df)
+            for structure, part in self._by_file(values)
         ]
 
-    def contents(self, values: np.ndarray, space: str, intent: str, df: Any = None) -> list[bytes]:
+    def contents(
+        self, values: np.ndarray, space: str, intent: str, df: Any = None, name: str = ""
+    ) -> list[bytes]:
         if self.extension == CIFTI:
-            return [
-                cifti_bytes(
-                    "BRAIN_MODELS", brain_models(self.structures, self.grid), values, intent, df
-                )
-            ]
-        return super().contents(values, space, intent, df)
+            models = brain_models(self.structures, self.grid)
+            return [cifti_bytes("BRAIN_MODELS", models, values, intent, df, name)]
+        return [
+            overlay_image(structure, self.extension, part, intent, df, name).to_bytes()
+            for structure, part in self._by_file(values)
+        ]
+
+    def label_contents(self, values: Ints, name: str, labels: Mapping[int, str]) -> list[bytes]:
+        if self.extension == CIFTI:
+            return [dlabel_bytes(brain_models(self.structures, self.grid), values, name, labels)]
+        if self.extension == GIFTI:
+            return [gifti_label_bytes(*file, name, labels) for file in self._by_file(values)]
+        return []
+
+    def _by_file(self, values: np.ndarray) -> list[tuple[str, np.ndarray]]:
+        """The structure and the values of each overlay."""
+        if self.merged:
+            return [("CORTEX_RIGHT_AND_LEFT", values)]
+        return [(cortex.name, values[span]) for cortex, span in self.spans()]

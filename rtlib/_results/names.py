@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import rtlib
 from rtlib._config.settings import Contrast, StudySettings
 from rtlib._errors import InputError
-from rtlib._geometry.domain import CIFTI, CONN, GIFTI, NIFTI, PARCELS, ImageFormat
+from rtlib._geometry.domain import CIFTI, CONN, GIFTI, LABEL_FORMATS, NIFTI, PARCELS, ImageFormat
 from rtlib._io.storage import require_content
 from rtlib._methods import METHODS
 from rtlib._methods.calibrated_rt import ClusterRt
@@ -119,13 +119,17 @@ class ContrastFolder:
         return output_path(self.root, kind, label=self.label, **fields)
 
     def paths(self, kind: str, image_format: ImageFormat, **fields: object) -> list[str]:
-        """An image takes the format's extension, and may have a file for each hemisphere."""
-        path = self.path(kind, **fields)
-        if not _TEMPLATES[kind].endswith(NIFTI):
-            return [path]
-        folder, name = os.path.split(path.removesuffix(NIFTI) + image_format.extension)
-        names = [name.replace("_", f"_hemi-{side}_", 1) for side in image_format.hemispheres]
-        return [os.path.join(folder, file) for file in names or [name]]
+        """An image takes the format's extension, and may have a file for each hemisphere.
+
+        On a surface, a lookup table also goes into label files, whose paths follow its own.
+        """
+        path, extension = self.path(kind, **fields), image_format.extension
+        if path.endswith(NIFTI):
+            return _by_hemisphere(path.removesuffix(NIFTI) + extension, image_format)
+        if path.endswith("_dseg.tsv") and extension in LABEL_FORMATS:
+            labels = path.removesuffix(".tsv") + LABEL_FORMATS[extension]
+            return [path, *_by_hemisphere(labels, image_format)]
+        return [path]
 
     def stored_format(self) -> ImageFormat:
         """The format of the images that are there, as the newest mask shows it."""
@@ -138,6 +142,12 @@ class ContrastFolder:
         extension = max(masks, key=lambda mask: os.path.getmtime(f"{directory}/{mask[0]}"))[2]
         sides = tuple(mask[1] for mask in masks if mask[1] and mask[2] == extension)
         return ImageFormat(extension, sides)
+
+
+def _by_hemisphere(path: str, image_format: ImageFormat) -> list[str]:
+    folder, name = os.path.split(path)
+    names = [name.replace("_", f"_hemi-{side}_", 1) for side in image_format.hemispheres]
+    return [os.path.join(folder, file) for file in names or [name]]
 
 
 def mixed_runs(path: str) -> InputError:

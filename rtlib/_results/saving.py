@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -31,21 +31,38 @@ _NOT_IN_BIDS = (
 def save_outputs(
     folder: ContrastFolder,
     domain: Domain,
-    outputs: Iterable[Map | Table],
+    outputs: Sequence[Map | Table],
     only: Container[str] | None = None,
 ) -> None:
     """Write maps and tables. A job gives its rule's outputs as `only`, and writes no others."""
     geometry = domain.geometry
     # Some tables are for the record alone.
-    for output in (one for one in outputs if one.kind in RESULTS):
-        paths = folder.paths(output.kind, geometry.format, method=output.method)
+    outputs = [one for one in outputs if one.kind in RESULTS]
+
+    def name_of(output: Map | Table) -> str:
+        return os.path.basename(folder.path(output.kind, method=output.method)).partition(".")[0]
+
+    maps = {name_of(output): output for output in outputs if isinstance(output, Map)}
+    for output in outputs:
+        paths, name = (
+            folder.paths(output.kind, geometry.format, method=output.method),
+            name_of(output),
+        )
         if only is not None and paths[0] not in only:
             continue
-        if isinstance(output, Table):
-            write_table(paths[0], output.columns, output.rows)
-        else:
+        if isinstance(output, Map):
             whole = output.spread(domain)
-            write_contents(paths, geometry.contents(whole, domain.space, output.intent, output.df))
+            write_contents(
+                paths, geometry.contents(whole, domain.space, output.intent, output.df, name)
+            )
+            continue
+        write_table(paths[0], output.columns, output.rows)
+        if label_files := paths[1:]:
+            # The lookup table of the label image of the same name.
+            labels = {row[0]: row[1] for row in output.rows}
+            write_contents(
+                label_files, geometry.label_contents(maps[name].spread(domain), name, labels)
+            )
 
 
 def save_mask_summary(folder: ContrastFolder, summary: Any, sha256: Mapping[str, str]) -> None:
