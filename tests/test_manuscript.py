@@ -80,7 +80,7 @@ def test_the_outline_the_table_and_the_image_agree_left_and_right_included(saved
 def test_the_figure_has_its_width_live_text_and_a_caption(saved, here):
     for name in ("a.svg", "a.png", "a.tif", "a.pdf"):
         assert main(["figure", str(saved[1]), "-o", name, "--width", "85"]) == 0
-    assert ">Selected</text>" in Path("a.svg").read_text()
+    assert ">Significant core</text>" in Path("a.svg").read_text()
     assert b"/FontFile2" in Path("a.pdf").read_bytes()
     for name in ("a.png", "a.tif"):
         with Image.open(name) as picture:

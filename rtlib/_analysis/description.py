@@ -59,7 +59,7 @@ def describe(
         relabelling=tuple(map(reworded, relabelling)),
         geometry=(cluster_rule(study, connectivity) + ".", *extent_sentences(study)),
         search=_search_sentence(maps, outcomes),
-        rois={name: _roi_definition(roi) for name, roi in study.settings.rois.items()},
+        rois={name: _roi_definition(roi, study) for name, roi in study.settings.rois.items()},
         credits=tuple(mesh_credits(study)),
     )
 
@@ -120,7 +120,10 @@ def _degrees_of_freedom(fit: GroupFit) -> str:
 def _search_sentence(maps: GroupMaps, outcomes: Sequence[Outcome]) -> str:
     if not isinstance(grid := maps.study.geometry, Grid):
         return ""
-    sizes = " × ".join(f"{size:.3g}" for size in np.sort(grid.voxel_sizes))
+    sizes = " × ".join(
+        f"{size:.3g}"
+        for size in grid.voxel_sizes[np.argsort(np.abs(grid.affine[:3, :3]).argmax(axis=0))]
+    )
     volume = maps.domain.volume(np.arange(len(maps.z))) / 1000
     text = f"Voxels were {sizes} mm, and the search volume {number(volume, int(volume < 100))} cm³"
     # A random-field test states the smoothness that it used.
@@ -130,13 +133,14 @@ def _search_sentence(maps: GroupMaps, outcomes: Sequence[Outcome]) -> str:
     return text + "."
 
 
-def _roi_definition(roi: Roi) -> str:
+def _roi_definition(roi: Roi, study: Study) -> str:
     if isinstance(roi, SphereRoi):
         centre = ", ".join(f"{mm:g}".replace("-", "−") for mm in roi.centre)
-        return f"a sphere of radius {roi.radius:g} mm at {centre}"
+        return f"a sphere of radius {roi.radius:g} mm at {centre} mm"
     if isinstance(roi, ImageRoi):
         whose = "each subject's own image" if SUBJECT in roi.image else "the image"
         return f"{whose} {os.path.basename(roi.image)}"
     atlases = roi.atlas if isinstance(roi.atlas, tuple) else (roi.atlas,)
     files = [os.path.basename(one.image) for one in atlases if isinstance(one, UserAtlas)]
-    return f"{joined(roi.labels)} of {joined(files) or 'the atlas'}"
+    default = "AAL" if isinstance(study.geometry, Grid) else "the mesh's own atlas"
+    return f"{joined(roi.labels)} in {joined(files) or default}"

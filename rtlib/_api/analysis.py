@@ -111,6 +111,7 @@ class MethodAnalysis(_Outputs):
         width: float = 170,
         background: str | os.PathLike[str] | None = None,
         mesh: str | os.PathLike[str] | None = None,
+        show: Literal["clusters", "regions"] = "clusters",
     ) -> "JournalFigure":
         """The figure for a paper: what is selected, outlined, over the rest of the z map.
 
@@ -125,6 +126,9 @@ class MethodAnalysis(_Outputs):
             In place of the analysis's own.
         mesh : path, optional
             Where a mesh of your own is now, if it has moved. `{hemi}` names a pair.
+        show : {"clusters", "regions"}
+            The selection, of which rtCluster's cores alone are outlined, or its significant
+            regions, each in the colour of its mean d.
 
         Returns
         -------
@@ -134,7 +138,7 @@ class MethodAnalysis(_Outputs):
         from rtlib._reporting.manuscript import captioned_figure
 
         paths = [os.fspath(path) if path else None for path in (background, mesh)]
-        return captioned_figure(self._result, self._method, slices, width, *paths)
+        return captioned_figure(self._result, self._method, slices, width, paths[0], paths[1], show)
 
     def table(self, rows: Literal["clusters", "regions", "rois"] = "clusters") -> "DataFrame":
         """The table for a paper, rounded, with its title and its note in `attrs`.

@@ -21,6 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="AXIS=MM",
         help="such as z=-18,0,20 x=40; default: axial, through the largest clusters' peaks",
     )
+    parser.add_argument(
+        "--show", choices=("clusters", "regions"), default="clusters", help="default: clusters"
+    )
     parser.add_argument("--width", type=float, default=170, metavar="MM", help="default: 170")
     parser.add_argument("--background", metavar="IMAGE", help="or mni or none; default: the run's")
     parser.add_argument("--mesh", metavar="FILE", help="if yours has moved; {hemi} names a pair")
@@ -36,7 +39,13 @@ def write_figure(arguments: argparse.Namespace) -> int:
     for axis, positions in arguments.slices or ():
         slices.setdefault(axis, []).extend(positions)
     figure = captioned_figure(
-        result, method, slices or None, arguments.width, arguments.background, arguments.mesh
+        result,
+        method,
+        slices or None,
+        arguments.width,
+        arguments.background,
+        arguments.mesh,
+        arguments.show,
     )
     options = {"pil_kwargs": {"compression": "tiff_lzw"}} if extension.startswith("tif") else {}
     figure.savefig(stream := io.BytesIO(), format=extension, **options)

@@ -3,17 +3,28 @@
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.colors import ListedColormap
 from PIL import Image, ImageFilter
 
 from rtlib._geometry.domain import Domain
 from rtlib._geometry.surface import Surface
 from rtlib._plotting.cortex import cortex_rows
-from rtlib._plotting.layers import FOOT, Layer, Scale, Series, coloured_z, other_series, z_series
+from rtlib._plotting.layers import (
+    FOOT,
+    Layer,
+    Scale,
+    Series,
+    coloured_z,
+    other_series,
+    roi_layer,
+    z_series,
+)
 from rtlib._plotting.panels import Panel, Scene, upright
-from rtlib._plotting.style import INK, Canvas
+from rtlib._plotting.style import INK, Canvas, legible
 from rtlib._results.record import Result
 
-_SLICES, _OUTLINE = 6, (28, 35, 48)
+_SLICES, _ROIS_SHOWN, _OUTLINE = 6, 24, (28, 35, 48)
+_ROI_COLOUR = Scale(ListedColormap(["#6cc5a1"]), 0, 1, "")
 # Pixels: a figure of slices, its column of row labels, and a line of headings.
 _WIDTH, _LABELS, _HEAD = 1720, 310, 50
 # Pixels: a sheet, a lateral view, the line under each row for its titles, and a margin.
@@ -61,25 +72,60 @@ def draw_brains(
         count = _SLICES
         if isinstance(result.domain.geometry, Surface):
             count = min(_SHEET_WIDTH // (scene.display_grid(1.0).shape[0] + 4), _SLICES + 1)
-        selections = [result.selected(method.method) for method in result.reportable]
+        selections = [result.tested(method.method) for method in result.reportable]
         slices = [scene.slice(2, mm) for mm in scene.heights(selections, coloured_z(result), count)]
     if scene and not isinstance(result.domain.geometry, Surface):
-        figures = {
-            name: _slice_figure(slices, one) for name, one in ({"slices": maps} | series).items()
-        }
-        return figures | {"glass": _glass_figure(scene.volume, maps)}
+        figures = {"glass": _glass_figure(scene.volume, maps)}
+        for name, one in ({"slices": maps} | series).items():
+            figures[name] = _slice_figure(
+                _region_slices(result, scene) if name == "regions" else slices, one
+            )
+        return figures | ({"roi_places": _roi_slices(result, scene)} if result.roi_members else {})
     if not (cortex or slices):
         return {}
     sheet = sheet_of([*cortex, slices] if slices else cortex)
+    if result.roi_members:
+        series["roi_places"] = Series([roi_layer(result, result.roi_members)], _ROI_COLOUR)
     return {name: _sheet_figure(sheet, one) for name, one in ({"surfaces": maps} | series).items()}
+
+
+def _region_slices(result: Result, scene: Scene) -> list[Panel]:
+    heights = scene.heights([result.values("regions_dseg") != 0], coloured_z(result), _SLICES)
+    return [scene.slice(2, mm) for mm in heights]
+
+
+def _roi_slices(result: Result, scene: Scene) -> Image.Image:
+    """Each ROI on the axial slice that holds most of it."""
+    names, across = list(result.roi_members)[:_ROIS_SHOWN], _WIDTH // _SLICES
+    depth, width = scene.slice(2, float(scene.mm[0, 2])).grey.shape
+    down = round(depth * across / width) + 2 * _HEAD
+    canvas = Canvas(across * min(len(names), _SLICES), down * -(-len(names) // _SLICES))
+    for position, name in enumerate(names):
+        heights, sizes = np.unique(
+            scene.mm[list(result.roi_members[name]), 2].round(), return_counts=True
+        )
+        panel = scene.slice(2, float(heights[sizes.argmax()]))
+        left, top = position % _SLICES * across, position // _SLICES * down
+        canvas.paste(
+            _outlined(roi_layer(result, [name]), panel, _ROI_COLOUR),
+            left,
+            top + 2 * _HEAD,
+            across / width,
+        )
+        title = legible(name if len(name) < 21 else name[:19] + "…", f"ROI {position + 1}")
+        canvas.write(left + across / 2, top + _HEAD, title, "md", 8.5, INK)
+        canvas.write(left + across / 2, top + _HEAD + 8, f"{panel.title} mm", "ma")
+        canvas.write(left + 6, top + 2 * _HEAD + 8, "L", "la")
+    return canvas.image
 
 
 def _outlined(layer: Layer, panel: Panel, scale: Scale) -> np.ndarray:
     picture = layer.paint(panel, scale)
-    if layer.selected is not None:
-        padded = np.pad(inside := panel.show(layer.selected), 1)
-        beside = padded[2:, 1:-1] | padded[:-2, 1:-1] | padded[1:-1, 2:] | padded[1:-1, :-2]
-        picture[beside & ~inside] = _OUTLINE
+    if layer.solid is not None:
+        padded = np.pad(labels := panel.show(layer.solid).astype(np.intp), 1)
+        for beside in (padded[2:, 1:-1], padded[:-2, 1:-1], padded[1:-1, 2:], padded[1:-1, :-2]):
+            # Outside what is solid, and on one side of the border between two labels.
+            picture[(beside != 0) & ((labels == 0) | (beside > labels))] = _OUTLINE
     return picture
 
 
@@ -128,14 +174,17 @@ def _glass_figure(view: Panel, series: Series) -> Image.Image:
     down = _HEAD + round(zoom * max(heights))
     canvas = Canvas(_WIDTH, -(-len(maps) // columns) * down + FOOT)
     for position, layer in enumerate(maps):
-        values = layer.values if layer.selected is None else layer.values * layer.selected
+        values = layer.values if layer.solid is None else layer.values * layer.solid
         volume = view.show(values)
         row, column = divmod(position, columns)
         left, top = column * _WIDTH / columns + 17, row * down + _HEAD
-        canvas.heading(left, top - 4, layer.name, layer.note)
+        canvas.heading(
+            left, top - 4, layer.name, layer.note if layer.untested is None else "cores alone"
+        )
         for axis, outline in enumerate(outlines):
             high, low = volume.max(axis=axis), volume.min(axis=axis)
-            picture = upright(series.scale.paint(outline, np.where(high >= -low, high, low), None))
+            extreme = np.where(high >= -low, high, low)
+            picture = upright(series.scale.paint(outline, extreme, np.abs(np.sign(extreme))))
             inset = zoom * (max(heights) - heights[axis]) / 2
             canvas.paste(picture, left, top + inset, zoom, smooth=True)
             for mark, share in zip("LR" if axis else "PA", (0.07, 0.93), strict=True):

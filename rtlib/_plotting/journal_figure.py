@@ -1,6 +1,7 @@
 """The journal's figure: panels painted and laid out at a journal's width, with their colour bar."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -16,7 +17,14 @@ from rtlib._errors import InputError
 from rtlib._geometry.surface import Surface
 from rtlib._plotting.background import anatomy, with_meshes
 from rtlib._plotting.cortex import cortex_rows
-from rtlib._plotting.layers import Layer, Scale, coloured_z, z_scale
+from rtlib._plotting.layers import (
+    UNTESTED_OPACITY,
+    Layer,
+    Scale,
+    Series,
+    coloured_z,
+    faint_opacity,
+)
 from rtlib._plotting.panels import Panel, Scene, checked_slices, voxels_of
 from rtlib._results.record import Result
 from rtlib._stats.result import Bools
@@ -25,9 +33,10 @@ from rtlib._words import number
 _WIDTHS_MM, _VIEW_PIXELS = (60, 500), 720
 _SLICES, _SUBCORTICAL_SLICES = 6, 5
 _DPI, _POINTS, _INCH = 600, 8, 25.4
-# In mm on the page: the narrowest slice, the tallest panel, a row's titles, and the colour bar.
-_NARROWEST, _TALLEST, _TITLES, _KEY = 26, 70, 4.5, 13
-_BAR_WIDTH, _BAR_HEIGHT = 38, 5
+# In mm on the page: the narrowest slice, the tallest panel, a row's titles, and the bar's labels.
+_NARROWEST, _TALLEST, _TITLES, _KEY = 26, 70, 4.5, 8
+# In mm: the colour bar, each of its rows, and the room for their names.
+_BAR_WIDTH, _BAR_ROW, _LEGEND = 38, 2.8, 36
 # Journals ask for these, or for fonts of their measure.
 _FONTS = ("Arial", "Helvetica", "Liberation Sans", "DejaVu Sans")
 _SAVING: dict[Any, Any] = {
@@ -59,15 +68,17 @@ class JournalFigure(Figure):
 
 def journal_figure(
     result: Result,
-    layer: Layer,
+    series: Series,
+    legend: Sequence[str],
     wanted: list[Bools],
     slices: Any,
     width: Any,
     background: str | None,
     mesh: str | None,
 ) -> tuple[JournalFigure, list[Panel], list[str]]:
-    """Draw a layer. Gives the figure, its panels, and words for what they show it on.
+    """Draw one layer. Gives the figure, its panels, and words for what they show it on.
 
+    `legend` names the rows of the colour bar: solid, any untested, and faint.
     Unless `slices` names them, they pass through the sets `wanted`, the first ones first.
     """
     if not (isinstance(width, Real) and _WIDTHS_MM[0] <= float(width) <= _WIDTHS_MM[1]):
@@ -93,7 +104,7 @@ def journal_figure(
         raise InputError("These maps hold the cortex alone, which has no slices. Leave them out.")
     if not rows:
         raise InputError("These maps hold parcels, which have no place to be drawn at.")
-    figure = _draw_page(rows, layer, z_scale(result), result, float(width))
+    figure = _draw_page(rows, series.layers[0], series.scale, legend, result, float(width))
     return figure, [panel for row in rows for panel in row], shown_on
 
 
@@ -105,13 +116,18 @@ def _wrapped(panels: list[Panel], width: float) -> list[list[Panel]]:
 
 
 def _draw_page(
-    rows: list[list[Panel]], layer: Layer, scale: Scale, result: Result, width: float
+    rows: list[list[Panel]],
+    layer: Layer,
+    scale: Scale,
+    legend: Sequence[str],
+    result: Result,
+    width: float,
 ) -> JournalFigure:
     """Lay out panels at one scale, with their colour bar."""
     tallest = [max(panel.height for panel in row) for row in rows]
     widest = max(sum(panel.width for panel in row) for row in rows)
     zoom = min(width / widest, _TALLEST / max(tallest))
-    height = zoom * sum(tallest) + _TITLES * len(rows) + _KEY
+    height = zoom * sum(tallest) + _TITLES * len(rows) + _KEY + _BAR_ROW * len(legend)
     with matplotlib.rc_context(_style()):
         figure = JournalFigure((width / _INCH, height / _INCH), _DPI, facecolor="white")
 
@@ -128,11 +144,13 @@ def _draw_page(
                 _draw_panel(axes, panel, layer, scale)
                 _label_panel(axes, panel, (row_height / panel.height + 1) / 2)
                 left += zoom * panel.width
-        bar_left = max((width - _BAR_WIDTH) / 2, 18)
+        bar_left = max((width - _BAR_WIDTH) / 2, _LEGEND)
+        bar_width = min(_BAR_WIDTH, width - bar_left - 4)
         _draw_key(
-            add_axes(bar_left, _KEY - _BAR_HEIGHT - 0.5, _BAR_WIDTH, _BAR_HEIGHT),
+            add_axes(bar_left, _KEY - 0.5, bar_width, _BAR_ROW * len(legend)),
             layer,
             scale,
+            legend,
             result.stat == "F",
         )
         if result.simulated:
@@ -153,16 +171,18 @@ def _style() -> dict[Any, Any]:
 
 
 def _draw_panel(axes: Axes, panel: Panel, layer: Layer, scale: Scale) -> None:
-    assert layer.selected is not None
-    selected = panel.show(layer.selected)
+    assert layer.solid is not None
+    labels = panel.show(layer.solid)
     axes.imshow(layer.paint(panel, scale), extent=panel.extent, interpolation="none", aspect="auto")
     left, right, bottom, top = panel.extent
-    if selected.any():
+    for label in np.unique(labels[labels != 0]):
         # A border of one pixel closes the outlines that reach the edge.
-        rows, columns = selected.shape
+        rows, columns = labels.shape
         x = left + (np.arange(columns + 2) - 0.5) * panel.width / columns
         y = top - (np.arange(rows + 2) - 0.5) * panel.height / rows
-        outline = axes.contour(x, y, np.pad(selected, 1), [0.5], colors="black", linewidths=0.4)
+        outline = axes.contour(
+            x, y, np.pad(labels == label, 1), [0.5], colors="black", linewidths=0.4
+        )
         outline.set_gid("outline")
     axes.set(xlim=(left, right), ylim=(bottom, top))
     axes.set_axis_off()
@@ -175,12 +195,21 @@ def _label_panel(axes: Axes, panel: Panel, row_top: float) -> None:
         axes.text(x, 0.99, mark, ha=side, va="top", size=7, transform=axes.transAxes)
 
 
-def _draw_key(axes: Axes, layer: Layer, scale: Scale, one_tailed: bool) -> None:
+def _draw_key(
+    axes: Axes, layer: Layer, scale: Scale, legend: Sequence[str], one_tailed: bool
+) -> None:
     low = 0 if one_tailed else -scale.high
-    values = np.tile(np.linspace(low, scale.high, 256), (2, 1))
-    selected = np.repeat([[True], [False]], 256, axis=1)
-    bar = scale.paint(np.full(values.shape, 225, np.uint8), values, selected)
-    axes.imshow(np.repeat(bar, 16, axis=0), extent=(low, scale.high, 0, 2), aspect="auto")
+    values = np.linspace(low, scale.high, 256)
+    rows = [
+        np.ones(256),
+        *([] if layer.untested is None else [np.full(256, UNTESTED_OPACITY)]),
+        faint_opacity(values),
+    ]
+    opacity = np.array(rows[: len(legend)])
+    bar = scale.paint(
+        np.full(opacity.shape, 225, np.uint8), np.tile(values, (len(legend), 1)), opacity
+    )
+    axes.imshow(np.repeat(bar, 16, axis=0), extent=(low, scale.high, len(legend), 0), aspect="auto")
     ticks = np.linspace(low, scale.high, 3 if one_tailed else 5)
     labels = [f"{tick:g}".replace("-", "−") for tick in ticks]
     if layer.values.max() > scale.high:
@@ -188,8 +217,8 @@ def _draw_key(axes: Axes, layer: Layer, scale: Scale, one_tailed: bool) -> None:
     if layer.values.min() < low:
         labels[0] = f"≤ {number(low, 0)}"
     axes.set_xticks(ticks, labels)
-    axes.set_yticks([0.5, 1.5], ["Not selected", "Selected"])
-    axes.set_xlabel("z, from F" if one_tailed else "z", labelpad=1)
+    axes.set_yticks(np.arange(len(legend)) + 0.5, legend)
+    axes.set_xlabel("z, from F" if one_tailed and scale.label == "z" else scale.label, labelpad=1)
     axes.tick_params(labelsize=7, length=2, width=0.4, pad=1.5)
     axes.tick_params(axis="y", length=0, pad=3)
     axes.spines[:].set_linewidth(0.4)

@@ -1,6 +1,7 @@
 """Which maps the figures of the brain show, and in what colours, on slices or on surfaces."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from textwrap import fill
 
 import numpy as np
@@ -19,7 +20,8 @@ FOOT = 120
 # The end of the colour scale lies between these values of z.
 _LIMITS = (4, 8)
 # Unselected voxels show from this |z|, and never more than this opaque.
-_FAINT_FROM, _FAINT_OPACITY = 1.0, 0.28
+_FAINT_FROM, _FAINT_OPACITY = 1.0, 0.22
+UNTESTED_OPACITY = 0.55
 
 
 def coloured_z(result: Result) -> Floats:
@@ -42,12 +44,7 @@ class Scale:
     ticks: list[int] | None = None
     saturates: bool = False
 
-    def paint(self, grey: np.ndarray, values: np.ndarray, selected: Bools | None) -> np.ndarray:
-        """Colour the selected pixels in full and the others faintly. Or else all but zeros."""
-        opacity = (values != 0).astype(np.float32)
-        if selected is not None:
-            faint = _FAINT_OPACITY * np.clip((np.abs(values) - _FAINT_FROM) / 1.5, 0, 1)
-            opacity = np.where(selected, 1, faint)
+    def paint(self, grey: np.ndarray, values: np.ndarray, opacity: np.ndarray) -> np.ndarray:
         picture, shown = np.repeat(grey[..., None], 3, axis=-1), opacity > 0
         share, weight = (values[shown] - self.low) / (self.high - self.low), opacity[shown, None]
         colours = self.colours(np.clip(share, 0, 1), bytes=True)[:, :3]
@@ -67,21 +64,35 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A whole map to be drawn, with what is `selected` of it, if it is thresholded."""
+    """A whole map to be drawn. Without `solid`, all of it but its zeros is in full colour.
+
+    solid : what is in full colour and outlined, where the rest is faint. Each label has an outline
+    untested : what is selected without a test, and is drawn between the two
+    """
 
     name: str
     note: str
     values: np.ndarray
-    selected: Bools | None = None
+    solid: np.ndarray | None = None
+    untested: Bools | None = None
     analysed: Bools | None = None
 
     def paint(self, panel: Panel, scale: Scale) -> np.ndarray:
-        grey = panel.grey
+        grey, values = panel.grey, panel.show(self.values)
         if self.analysed is not None:
             # Or the lack of data would look like the lack of an effect.
             grey = np.where(panel.show(self.analysed), grey, 255 - (255 - grey) // 2)
-        selected = None if self.selected is None else panel.show(self.selected)
-        return scale.paint(grey, panel.show(self.values), selected)
+        if self.solid is None:
+            return scale.paint(grey, values, (values != 0).astype(np.float32))
+        opacity = faint_opacity(values)
+        if self.untested is not None:
+            opacity[panel.show(self.untested)] = UNTESTED_OPACITY
+        opacity[panel.show(self.solid) != 0] = 1
+        return scale.paint(grey, values, opacity)
+
+
+def faint_opacity(z: np.ndarray) -> np.ndarray:
+    return _FAINT_OPACITY * np.clip((np.abs(z) - _FAINT_FROM) / 1.5, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -94,21 +105,59 @@ class Series:
 
     def add_key(self, canvas: Canvas) -> None:
         width, height = canvas.image.size
-        self.scale.add_bar(canvas, width * (0.42 if self.footnote else 0.34), width // 3)
+        if self.scale.label:
+            self.scale.add_bar(canvas, width * (0.42 if self.footnote else 0.34), width // 3)
         canvas.write(10, height - FOOT + 16, fill(self.footnote, width // 32), "la")
 
 
-def z_layer(result: Result, selected: Bools | None, name: str = "", note: str = "") -> Layer:
+def z_layer(result: Result, solid: Bools | None, name: str = "", note: str = "") -> Layer:
     domain = result.domain
-    whole = None if selected is None else domain.spread(selected)
-    return Layer(
-        name, note, domain.spread(coloured_z(result).astype(np.float32)), whole, domain.mask
+    z, whole = (
+        domain.spread(coloured_z(result).astype(np.float32)),
+        None if solid is None else domain.spread(solid),
     )
+    return Layer(name, note, z, whole, analysed=domain.mask)
 
 
 def method_layer(result: Result, method: MethodResult) -> Layer:
+    """What a method selected. Of rtCluster's selection, only the cores are solid."""
+    solid = result.tested(method.method)
+    untested = result.selected(method.method) & ~solid
     note = _threshold_text(method, result.noun)
-    return z_layer(result, result.selected(method.method), method.title, note)
+    if untested.any():
+        note = f"{solid.sum():,} in cores\n{untested.sum():,} untested, paler"
+    layer = z_layer(result, solid, method.title, note)
+    return replace(layer, untested=result.domain.spread(untested)) if untested.any() else layer
+
+
+def region_series(result: Result) -> Series:
+    """Each significant region in one colour, since no one voxel of it is shown to be active."""
+    labels, domain = result.values("regions_dseg"), result.domain
+    sizes = {row["region"]: row["d"] for row in result.rows("atlas_regions")}
+    has_d, values = None not in sizes.values(), np.zeros(len(labels), np.float32)
+    for row in result.rows("regions_names"):
+        peaks = (
+            one["peak_z"]
+            for one in result.rows("regions", "rtCluster")
+            if one["region"] == row["name"]
+        )
+        values[labels == row["index"]] = sizes[row["name"]] if has_d else max(peaks, key=abs)
+    scale = replace(z_scale(result), label="The region's peak z")
+    if has_d:
+        limit = float(max(np.ceil(2 * np.abs(values).max()) / 2, 1))
+        scale = Scale(Z_COLOURS, -limit, limit, "The region's mean d")
+    return Series(
+        [Layer("", "", domain.spread(values), domain.spread(labels), analysed=domain.mask)], scale
+    )
+
+
+def roi_layer(result: Result, names: Iterable[str]) -> Layer:
+    """Where ROIs lie, in a colour that no finding has."""
+    labels = np.zeros(len(result.domain), np.intp)
+    for number, name in enumerate(names, 1):
+        labels[list(result.roi_members[name])] = number
+    whole = result.domain.spread(labels)
+    return Layer("", "", np.sign(whole), whole, analysed=result.domain.mask)
 
 
 def z_series(result: Result) -> Series:
@@ -127,9 +176,12 @@ def other_series(result: Result) -> dict[str, Series]:
     series = {
         "agreement": Series([agreement], _counts(methods, f"Methods that select the {result.noun}"))
     }
+    lead = replace(method_layer(result, result.lead), name="", note="")
+    if not result.lead.is_reportable:
+        lead = z_layer(result, np.zeros(len(result.domain), bool))
+    series["lead"] = Series([lead], z_scale(result))
     if result.rows("regions", "rtCluster"):
-        layer = z_layer(result, result.values("regions_dseg") != 0)
-        series["regions"] = Series([layer], z_scale(result))
+        series["regions"] = region_series(result)
     if result.has_subjects:
         coverage = result.values("coverage")
         series["coverage"] = Series(

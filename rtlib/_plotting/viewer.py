@@ -12,13 +12,13 @@ from rtlib._geometry.surface import Surface
 from rtlib._io.storage import plain
 from rtlib._plotting.brains import Sheet
 from rtlib._plotting.inline import data_url
-from rtlib._plotting.layers import coloured_z, z_layer, z_scale
+from rtlib._plotting.layers import UNTESTED_OPACITY, coloured_z, z_layer, z_scale
 from rtlib._plotting.panels import Panel, Scene, upright
 from rtlib._plotting.style import Z_COLOURS
 from rtlib._results.record import Result
-from rtlib._stats.result import Bools, Floats
+from rtlib._stats.result import Floats
 
-_CLEAR = 255
+_STEPS, _CLEAR = 127, 255
 _OUTSIDE = -32768
 _PALETTE = Z_COLOURS(np.arange(Z_COLOURS.N), bytes=True)[:, :3]
 
@@ -32,11 +32,14 @@ def viewer_data(result: Result, scene: Scene) -> dict[str, Any]:
     view, grid, domain, z = scene.volume, scene.display_grid(2.0), result.domain, result.values("z")
     levels = view.show(domain.spread(_levels(result)))
 
-    def overlay(shown: Bools) -> str:
-        pixels = np.where(view.show(domain.spread(shown)), levels, _CLEAR).astype(np.uint8)
+    def overlay(strength: np.ndarray) -> str:
+        # Half the palette is opaque, and half has the same colours for what is untested.
+        shown, steps = view.show(domain.spread(strength)), np.minimum(levels // 2, _STEPS - 1)
+        pixels = np.where(shown > 0, steps + _STEPS * (shown == 1), _CLEAR).astype(np.uint8)
         image = Image.fromarray(_sprite(pixels))
-        image.putpalette(_PALETTE.tobytes() + b"\xff\xff\xff")
-        return data_url(image, "png", transparency=_CLEAR, compress_level=3)
+        image.putpalette(2 * _PALETTE[1::2].tobytes() + 6 * b"\xff")
+        opacity = [255] * _STEPS + [round(255 * UNTESTED_OPACITY)] * _STEPS + [0, 0]
+        return data_url(image, "png", transparency=bytes(opacity), compress_level=3)
 
     # Colours are too coarse to read z from, so the values travel too, in the mask's box.
     indices, unit = np.rint(scene.grid.to_index(scene.mm)).astype(np.intp), _unit(z)
@@ -46,7 +49,7 @@ def viewer_data(result: Result, scene: Scene) -> dict[str, Any]:
     affine = scene.grid.affine.copy()
     affine[:3, 3] = scene.grid.to_mm(corner)
     background = _background(result, view)
-    layers = {"raw": np.ones(len(z), dtype=bool)} | _selections(result)
+    layers = {"raw": np.full(len(z), 2)} | _selections(result)
     data = {
         "shape": grid.shape,
         "origin": grid.affine[:3, 3],
@@ -96,6 +99,7 @@ def cortex_data(result: Result, domain: Domain, sheet: Sheet) -> dict[str, Any]:
         "start": start,
         "background": data_url(Image.fromarray(background), "webp", quality=90, method=0),
         "palette": _PALETTE,
+        "untested": UNTESTED_OPACITY,
         "unit": _unit(z),
         "shown": _packed(sheet.one.show(numbers) - 1, "<i4"),
         "z": _packed(np.round(z[kept] / _unit(z)), "<i2"),
@@ -109,8 +113,12 @@ def cortex_data(result: Result, domain: Domain, sheet: Sheet) -> dict[str, Any]:
     return plain(data)
 
 
-def _selections(result: Result) -> dict[str, Bools]:
-    return {name: result.selected(name) for name in result.methods}
+def _selections(result: Result) -> dict[str, np.ndarray]:
+    """For each method: 2 where it is solid, 1 where it is selected untested, and else 0."""
+    return {
+        name: result.selected(name).astype(np.uint8) + result.tested(name)
+        for name in result.methods
+    }
 
 
 def _background(result: Result, view: Panel) -> np.ndarray:

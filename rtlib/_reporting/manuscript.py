@@ -10,8 +10,17 @@ from rtlib._errors import InputError, suggest
 from rtlib._geometry.grid import Grid
 from rtlib._geometry.structure import structure_title
 from rtlib._geometry.surface import Surface
+from rtlib._reporting.certainty import hinge_sentences
+from rtlib._reporting.finding import typical_peak, verdict_sentences
 from rtlib._reporting.region_names import plain_name
-from rtlib._reporting.tables import PrintedColumn, PrintedTable, Printer, known, table_of
+from rtlib._reporting.tables import (
+    PrintedColumn,
+    PrintedTable,
+    Printer,
+    known,
+    mean_size_columns,
+    table_of,
+)
 from rtlib._results.columns import level_means
 from rtlib._results.record import Record, Result, Row
 from rtlib._words import count, cut_texts, plural
@@ -20,45 +29,126 @@ if TYPE_CHECKING:
     from rtlib._plotting.journal_figure import JournalFigure
 
 _LEVELS = {"q": "q = {:g}", "alpha": "α = {:g}", "p": "p < {:g}"}
-_OF_THE_CLUSTER = ("cluster", "n_voxels", "area_mm2", "p_fwe")
+_OF_THE_CLUSTER = (
+    "cluster",
+    "n_voxels",
+    "area_mm2",
+    "p_fwe",
+    "tested_voxels",
+    "borderline",
+    "p_without_flagged",
+)
 # So many of the largest clusters have first claim on a slice.
 _CLUSTERS_SLICED = 4
 
 
 def captioned_figure(
-    result: Result, method: str, slices: Any, width: Any, background: str | None, mesh: str | None
+    result: Result,
+    method: str,
+    slices: Any,
+    width: Any,
+    background: str | None,
+    mesh: str | None,
+    show: str = "clusters",
 ) -> "JournalFigure":
     from rtlib._plotting.journal_figure import journal_figure
-    from rtlib._plotting.layers import method_layer
+    from rtlib._plotting.layers import Series, method_layer, region_series, z_scale
 
-    found, nouns = result.method(method), plural(result.noun)
-    if found.status == "not_run":
+    if show not in ("clusters", "regions"):
+        raise InputError(f"A figure cannot show '{show}'. {suggest(show, ('clusters', 'regions'))}")
+    if (found := result.method(method)).status == "not_run":
         raise InputError(f"{method} has no result to draw. {found.reason}")
-    numbers, layer = result.values("dseg", method), method_layer(result, found)
-    peaks = [_element(result, row) for row in result.rows("clusters", method)[:_CLUSTERS_SLICED]]
-    wanted = [*(np.arange(len(numbers)) == peak for peak in peaks), numbers > 0]
+    if show == "regions":
+        if not (result.rows("atlas_regions") and result.table("regions", method)):
+            raise InputError(f"{_no_regions(method)}, in release 1.3 or later.")
+        series, numbers = region_series(result), result.values("regions_dseg")
+        legend, rows = (
+            [result.claims["regions"].worded("Significant region")],
+            result.rows("regions", method),
+        )
+        rows = sorted(rows, key=lambda row: -abs(row["peak_z"]))
+    else:
+        series = Series([method_layer(result, found)], z_scale(result))
+        numbers, legend = result.values("dseg", method), _legend(result, method)
+        rows = result.rows("tested" if method == "rtCluster" else "clusters", method)
+    peaks = [np.arange(len(numbers)) == _element(result, row) for row in rows[:_CLUSTERS_SLICED]]
     figure, panels, shown_on = journal_figure(
-        result, layer, wanted, slices, width, background, mesh
+        result, series, legend, [*peaks, numbers != 0], slices, width, background, mesh
     )
 
-    whole = result.domain.spread(numbers)
+    whole, total = result.domain.spread(numbers), len(np.setdiff1d(numbers, 0))
     seen = len({number for panel in panels for number in np.unique(panel.show(whole))} - {0})
-    outlined = f"Selected {nouns} are in full colour and outlined, and the others faint."
+    on = " and on ".join(shown_on)
     sagittal = "; P, posterior; A, anterior" if any(one.marks == "PA" for one in panels) else ""
     caption = [
         f"{result.name}. {_test_statement(result)}",
-        f"Colour shows z on {' and on '.join(shown_on)}.",
-        outlined if numbers.any() else f"No {nouns} are selected, so all are faint.",
+        _region_caption(result, series.scale.label, on)
+        if show == "regions"
+        else f"Colour shows z on {on}. {layer_caption(result, method)}",
         "Whatever was not analysed is paled.",
-        f"The views show {seen} of the {found.n_clusters} clusters."
-        if seen < found.n_clusters
-        else "",
-        _method_statement(result, method),
+        f"The views show {seen} of the {total} {show}." if seen < total else "",
+        "" if show == "regions" else _method_statement(result, method),
         _coordinates_statement(result) if shown_on[-1].startswith("slices") else "",
         f"L, left; R, right{sagittal}.",
     ]
     figure.caption = " ".join(filter(None, caption))
     return figure
+
+
+def _legend(result: Result, method: str) -> list[str]:
+    if method != "rtCluster":
+        return ["Selected", "Not selected"]
+    untested = (
+        ["Adjoining, untested"] if (result.selected(method) & ~result.tested(method)).any() else []
+    )
+    return [result.claims[method].worded("Significant core"), *untested, "Not selected"]
+
+
+def layer_caption(result: Result, method: str) -> str:
+    """What is solid in a picture of a method's selection."""
+    selected, solid, nouns = result.selected(method), result.tested(method), plural(result.noun)
+    if not selected.any():
+        return f"No {nouns} are selected, so all are faint."
+    if method != "rtCluster":
+        return f"Selected {nouns} are in full colour and outlined, and the others faint."
+    if not solid.any():
+        return (
+            f"Selected {nouns} are in paler colour, and the others faint. Where the tested cores "
+            "lie within them is not known for this result."
+        )
+    text = result.claims[method].worded(
+        f"The significant cores ({count(int(solid.sum()), result.noun)}) are in full colour "
+        "and outlined."
+    )
+    if untested := int((selected & ~solid).sum()):
+        text += (
+            f" The {count(untested, result.noun)} that adjoin them in paler colour were not tested."
+        )
+    return f"{text} The rest of the map is faint."
+
+
+def _region_caption(result: Result, colour: str, on: str) -> str:
+    claim, found = result.claims["regions"], len(result.rows("regions_names"))
+    level = claim.worded(f"a corrected p ≤ {claim.level:g}")
+    if not found:
+        return (
+            f"None of the {result.n_regions} regions of {result.atlas} reached {level}, so none "
+            f"is drawn on {on}. {claim.caveat}"
+        ).strip()
+    sentences = [
+        f"The {found} of {result.n_regions} regions of {result.atlas} that reached {level} "
+        f"are outlined on {on}, and coloured by {colour[0].lower()}{colour[1:]}.",
+        f"p is from {claim.note}. It does not show the whole region to be active.",
+        claim.caveat,
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _no_regions(method: str) -> str:
+    return (
+        f"{method} has no test of regions here. That takes rtCluster, the subjects' maps and an "
+        "atlas"
+    )
 
 
 def journal_table(result: Result, method: str, rows: str) -> PrintedTable:
@@ -94,12 +184,16 @@ def _clusters(result: Result, method: str) -> PrintedTable:
         replace(printer.column("cluster"), meaning=""),
         printer.column("n_voxels"),
         printer.column("area_mm2"),
+        *printer.tested_size(),
         cluster_p,
+        *printer.how_sure(),
         _names("Region at peak", rows, result.atlas),
         Printer(result, "regions", rows).column("p_fwe", "Region p", "region_p"),
         *_at_the_peak(result, printer),
     ]
-    about_rows = [listed, _voxel_size(result), *_atlas(result, named)] if rows else []
+    about_rows = (
+        [listed, _typical(printer), _voxel_size(result), *_atlas(result, named)] if rows else []
+    )
     caveats = {
         one.caveat for one in (result.claim("p", method), result.claims["sizes"]) if one and rows
     }
@@ -113,23 +207,35 @@ def _clusters(result: Result, method: str) -> PrintedTable:
 
 def _regions(result: Result, method: str) -> PrintedTable:
     if result.table("regions", method) is None:
-        raise InputError(
-            f"{method} has no test of regions here. That takes rtCluster, the subjects' maps and "
-            "an atlas, in release 1.2 or later."
-        )
+        raise InputError(f"{_no_regions(method)}, in release 1.2 or later.")
     rows = _region_peaks(result, method)
     printer = Printer(result, "regions", rows)
+    sure = Printer(result, "regions", result.rows("regions", method)).how_sure()
     columns = [
         _names("Region", rows, result.atlas),
+        *mean_size_columns(result, rows),
         printer.column("n_voxels", key="region_size"),
         printer.column("p_fwe", "Region p", "region_p"),
+        *sure,
         *_at_the_peak(result, printer),
     ]
     opening = [_test_statement(result), result.claims["regions"].caveat, *_atlas(result, "")]
     if not rows:
-        return table_of("Regions", columns, *opening, "No region is shown to hold an effect.")
+        return table_of(
+            "Regions",
+            columns,
+            *opening,
+            "No region is shown to hold an effect.",
+            *verdict_sentences(result),
+        )
     return table_of(
-        "Regions", columns, *opening, _voxel_size(result), _coordinates_statement(result)
+        "Regions",
+        columns,
+        *opening,
+        *verdict_sentences(result),
+        _typical(printer),
+        _voxel_size(result),
+        _coordinates_statement(result),
     )
 
 
@@ -139,8 +245,9 @@ def _rois(result: Result, _method: str) -> PrintedTable:
     printer, words = Printer(result, "rois", rows), result.description
     columns = [
         *map(printer.column, ("roi", "n_voxels")),
+        *printer.shared_size(),
         *_statistic(result, [row[result.stat] for row in rows], [row["df"] for row in rows]),
-        *map(printer.column, ("p", "p_fwe")),
+        *map(printer.column, ("p", "p_fwe", "p_without_flagged")),
         replace(printer.column("d"), meaning=words.effect_size_of_means.removeprefix("d, ")),
         printer.interval("d_low", "d_high"),
         *_level_means(printer),
@@ -153,23 +260,32 @@ def _rois(result: Result, _method: str) -> PrintedTable:
         _test_statement(result, words.design_of_means),
         "Each region of interest (ROI) was tested on the subjects' means over it.",
         result.claims["rois"].caveat,
+        *hinge_sentences(result),
         _voxel_size(result),
         _coordinates_statement(result),
     )
 
 
 def _at_the_peak(result: Result, printer: Printer) -> list[PrintedColumn]:
-    rows, size = printer.rows, result.description.effect_size.removeprefix("d, ")
+    rows = printer.rows
     statistic = _statistic(result, [row["statistic"] for row in rows], [row["df"] for row in rows])
-    corrected = printer.column("d_corrected", "d")
     return [
         *_coordinates(printer),
         *(replace(one, title="n") for one in printer.incomplete_n()),
         *([printer.column("peak_z")] if statistic[0].is_blank else statistic),
-        replace(corrected, meaning=f"{size}, {corrected.meaning}"),
-        printer.interval("d_low", "d_high"),
+        *printer.peak_sizes("d"),
         *_level_means(printer),
     ]
+
+
+def _typical(printer: Printer) -> str:
+    size = printer.record.description.effect_size
+    return " ".join(
+        filter(
+            None,
+            [size and f"The effect size is {size}.", typical_peak(printer.record, printer.rows)],
+        )
+    )
 
 
 def _statistic(record: Record, values: list[Any], degrees: list[Any]) -> list[PrintedColumn]:
@@ -226,10 +342,11 @@ def _cluster_peaks(result: Result, method: str) -> list[Row]:
     has the cluster's columns. Regions that peak in no cluster come last.
     """
     numbers, regions = result.values("dseg", method), _region_peaks(result, method)
+    tested = result.tested(method)
     further = [(numbers[row["element"]], row) for row in regions] or [
         (row["cluster"], _peak(result, row, row["label"]))
         for row in result.rows("peaks", method)
-        if row["peak"] > 1
+        if row["peak"] > 1 and (tested[_element(result, row)] or not tested.any())
     ]
     region_p = {(row["label"], row["peak_z"] > 0): row["region_p"] for row in regions}
     by_cluster: dict[int, list[Row]] = {}

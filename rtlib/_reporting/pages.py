@@ -12,11 +12,12 @@ from rtlib._io.storage import write_bytes
 from rtlib._methods import METHODS
 from rtlib._plotting.inline import thumbnail
 from rtlib._reporting import finding
+from rtlib._reporting.certainty import how_sure
 from rtlib._results.names import output_path
 from rtlib._results.record import Record
 
 # The figures that can stand for a contrast in the index, the best first.
-_THUMBNAILS = ("glass", "surfaces")
+_THUMBNAILS = ("lead", "glass", "surfaces")
 
 
 def render(template: str, **context: Any) -> str:
@@ -38,7 +39,7 @@ def render(template: str, **context: Any) -> str:
         counted=words.count,
         count_title=words.count_title,
     )
-    environment.globals.update(words=finding, METHODS=METHODS)
+    environment.globals.update(words=finding, how_sure=how_sure, METHODS=METHODS)
     return environment.get_template(template).render(context)
 
 

@@ -30,7 +30,13 @@ class Paragraphs:
 
 def methods_paragraphs(record: Record) -> Paragraphs:
     writer, words, versions = _Writer(record), record.description, record.versions
-    leading = [*words.data, *map(writer.cite, words.model), *writer.method(record.lead)]
+    leading = [
+        *words.data,
+        words.search,
+        *map(writer.cite, words.model),
+        *writer.rois(),
+        *writer.method(record.lead),
+    ]
     leading += [*writer.sizes(), f"The analysis used rtlib {versions['rtlib']}."]
     references = set(writer.citations.cited)
 
@@ -45,7 +51,11 @@ def methods_paragraphs(record: Record) -> Paragraphs:
     ]
     further = writer.citations.cited - references
     return Paragraphs(
-        " ".join(leading), " ".join(details), others, sorted(references), sorted(further)
+        " ".join(filter(None, leading)),
+        " ".join(details),
+        others,
+        sorted(references),
+        sorted(further),
     )
 
 
@@ -79,6 +89,10 @@ class _Writer:
                 f"relabellings, {level}."
             )
             sentences += [*record.atlas_choices, *_untested_regions(record)]
+            if limit := record.smallest_effect:
+                sentences.append(
+                    f"Each region's mean was tested for equivalence within d = ±{limit:g}."
+                )
         elif method.atlas and method is record.lead:
             sentences.append(f"Peaks were labelled with {self._atlas()}.")
             sentences += record.atlas_choices
@@ -113,11 +127,20 @@ class _Writer:
         if any(row["d_corrected"] is not None for row in peaks):
             text = "Effect sizes at peaks were corrected for selection by empirical Bayes [efron]."
             sentences.append(self.cite(text))
-        if rois := record.rows("rois"):
-            means, peak = record.claims["rois"], record.claims["roi_peak"]
+        if record.flagged:
             sentences.append(
-                f"In {count(len(rois), 'region')} of interest (ROI), p came from {means.note}."
+                "No subject was dropped, but the test was repeated without those flagged for "
+                "their data quality."
             )
+        return sentences
+
+    def rois(self) -> list[str]:
+        record, sentences = self._record, []
+        if rois := record.rows("rois"):
+            defined = [f"{name} ({text})" for name, text in record.description.rois.items()]
+            sentences.append(f"The regions of interest (ROIs) were {joined(defined)}.")
+            means, peak = record.claims["rois"], record.claims["roi_peak"]
+            sentences.append(f"Their p values came from {means.note}.")
             if own := [row["roi"] for row in rois if row["peak_z"] is None]:
                 sentences.append(f"For {joined(own)}, each subject's mean was over its own ROI.")
             if len(own) < len(rois):

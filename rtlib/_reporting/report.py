@@ -19,6 +19,7 @@ from rtlib._plotting.style import STYLE, blank_png, drawn, mark_simulated, png
 from rtlib._plotting.subject_values import draw_values
 from rtlib._plotting.viewer import colour_bar, cortex_data, viewer_data
 from rtlib._reporting import finding, tables
+from rtlib._reporting.manuscript import layer_caption
 from rtlib._reporting.pages import render
 from rtlib._reporting.paragraph import methods_paragraphs
 from rtlib._results.names import ContrastFolder, Layout, remove_outdated
@@ -49,6 +50,7 @@ def contrast_report(result: Result) -> Report:
         "contrast.html",
         result=result,
         tables=tables,
+        layer_caption=layer_caption,
         figures=figures,
         cluster_tables={name: tables.cluster_table(result, name) for name in result.methods},
         region_pairs=finding.strongest_pairs(result),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rtlib._geometry.structure import structure_title
+from rtlib._reporting.finding import typical_peak
 from rtlib._reporting.references import without_citations
 from rtlib._reporting.region_names import plain_name, region_words
 from rtlib._results.columns import column
@@ -109,6 +110,27 @@ class Printer:
         cells = [row[name] and plain_name(row[name], self.record.atlas) for row in self.rows]
         return replace(self.column(name), cells=cells)
 
+    def tested_size(self) -> list[PrintedColumn]:
+        """To stand before a p, where that is not for the whole of each cluster."""
+        differs = any(row["tested_voxels"] not in (None, row["n_voxels"]) for row in self.rows)
+        return [self.column("tested_voxels")] if differs else []
+
+    def shared_size(self) -> list[PrintedColumn]:
+        differs = any(row["n_shared"] not in (None, row["n_voxels"]) for row in self.rows)
+        return [self.column("n_shared")] if differs else []
+
+    def how_sure(self) -> list[PrintedColumn]:
+        """To stand after a p."""
+        marks = ["yes" if row["borderline"] else None for row in self.rows]
+        return [replace(self.column("borderline"), cells=marks), self.column("p_without_flagged")]
+
+    def peak_sizes(self, corrected_title: str = "") -> list[PrintedColumn]:
+        """The corrected d has a column only where it tells the peaks apart."""
+        if typical_peak(self.record, self.rows):
+            return [self.column("d")]
+        corrected = self.column("d_corrected", corrected_title)
+        return [self.column("d"), corrected, self.interval("d_low", "d_high")]
+
     def incomplete_n(self) -> list[PrintedColumn]:
         """How many have data at the peak, where some do not."""
         about, counts = self.record.provenance, self.column("peak_n")
@@ -127,29 +149,65 @@ def table_of(title: str, columns: Sequence[PrintedColumn], *opening: str) -> Pri
     )
 
 
+def mean_size_columns(record: Record, regions: Sequence[Row]) -> list[PrintedColumn]:
+    """Each significant region's own mean d, with its interval."""
+    means = {row["region"]: row for row in record.rows("atlas_regions")}
+    printer = Printer(record, "atlas_regions", [means.get(row["region"], {}) for row in regions])
+    size, interval = printer.column("d"), printer.interval("d_low", "d_high")
+    size = replace(
+        size, meaning=f"{size.meaning}, somewhat too large among regions picked by their p"
+    )
+    if any(row.get("d") is not None and row["d_low"] < 0 < row["d_high"] for row in printer.rows):
+        why = ". It can span zero, since p is for an effect anywhere in the region"
+        interval = replace(interval, meaning=interval.meaning + why)
+    return [size, interval]
+
+
 def region_table(record: Record) -> PrintedTable:
-    printer = Printer(record, "regions", record.rows("regions", "rtCluster"))
-    columns = [printer.names("region"), printer.column("p_fwe"), printer.place()]
-    columns += [printer.column(f"peak_{record.stat}"), *printer.incomplete_n()]
+    printer = Printer(record, "regions", rows := record.rows("regions", "rtCluster"))
+    columns = [printer.names("region"), *mean_size_columns(record, rows), printer.column("p_fwe")]
+    columns += [*printer.how_sure(), printer.place(), printer.column(f"peak_{record.stat}")]
+    columns += [*printer.incomplete_n(), *printer.peak_sizes(), printer.column("level_means")]
+    return table_of("Regions", columns, record.claims["regions"].caveat, typical_peak(record, rows))
+
+
+def atlas_table(record: Record) -> PrintedTable:
+    """Every region, with its verdict."""
+    order, side = ["effect", "undecided", "ruled_out"], record.methods["rtCluster"].settings["tail"]
+    rows = sorted(record.rows("atlas_regions"), key=lambda row: order.index(row["verdict"]))
+    effect = "effect" if record.claims["regions"].holds else "nominal effect"
+    rows = [
+        row | {"verdict": row["verdict"].replace("_", " ").replace("effect", effect)}
+        for row in rows
+    ]
+    printer = Printer(record, "atlas_regions", rows)
+    columns = [
+        printer.names("region"),
+        *map(printer.column, ("verdict", "n_voxels")),
+        *printer.shared_size(),
+    ]
     columns += [
         printer.column("d"),
-        printer.column("d_corrected"),
         printer.interval("d_low", "d_high"),
+        printer.column(record.stat),
     ]
-    columns += [printer.column("n_replicate"), printer.column("level_means")]
-    return table_of("Regions", columns, record.claims["regions"].caveat)
+    columns += [
+        printer.column(f"p_{sign}") for sign in ("positive", "negative") if side in ("both", sign)
+    ]
+    return table_of("All regions", columns, record.claims["regions"].caveat)
 
 
 def roi_table(record: Record) -> PrintedTable:
-    printer = Printer(record, "rois", record.rows("rois"))
-    columns = list(
-        map(
-            printer.column,
-            ("roi", "n_voxels", "coverage", "n", record.stat, "df", "p", "p_fwe", "d"),
-        )
-    )
+    printer = Printer(record, "rois", rows := record.rows("rois"))
+    columns = [*map(printer.column, ("roi", "n_voxels", "coverage")), *printer.shared_size()]
+    columns += map(printer.column, ("n", record.stat, "df", "p", "p_fwe", "p_without_flagged", "d"))
     columns += [printer.interval("d_low", "d_high"), printer.place()]
-    columns += map(printer.column, ("peak_z", "peak_p_fwe", "level_means"))
+    marks = ["yes" if row["peak_borderline"] else None for row in rows]
+    columns += map(printer.column, ("peak_z", "peak_p_fwe"))
+    columns += [
+        replace(printer.column("peak_borderline"), cells=marks),
+        printer.column("level_means"),
+    ]
     return table_of("Regions of interest", columns, record.claims["rois"].caveat)
 
 
@@ -180,8 +238,12 @@ def cluster_table(record: Record, method: str, headline: bool = False) -> dict[s
             : _HEADLINE_ROWS - len(clusters)
         ]
         cores = [core for core in cores if core in largest]
-    rows = [*clusters, *cores]
-    table = table_of("", _cluster_columns(Printer(record, "clusters", rows, method), headline))
+    rows = [
+        *clusters,
+        *(core | {"tested_voxels": core["n_voxels"], "p_without_flagged": None} for core in cores),
+    ]
+    columns = _cluster_columns(Printer(record, "clusters", rows, method), headline)
+    table = table_of("", columns, typical_peak(record, rows))
     printed: list[dict[str, Any]] = [
         {
             "cells": [text or "–" for text in cells],
@@ -225,10 +287,9 @@ def _cluster_columns(printer: Printer, headline: bool) -> list[PrintedColumn]:
         ]
         columns.insert(1, PrintedColumn("Structure", structures, is_name=True))
         columns += [printer.column("area_mm2", "mm²"), printer.column("volume_mm3", "mm³")]
-    columns += map(printer.column, ("min_active", "p_fwe", "forming_p", "peak_z"))
-    columns += [printer.place(), *printer.incomplete_n(), printer.column("d_corrected")]
-    if not headline:
-        columns.append(printer.column("n_replicate"))
+    columns += [printer.column("min_active"), *printer.tested_size(), printer.column("p_fwe")]
+    columns += [*printer.how_sure(), *map(printer.column, ("forming_p", "peak_z")), printer.place()]
+    columns += [*printer.incomplete_n(), *printer.peak_sizes()[:2]]
     means = [row["level_means"] and row["level_means"].replace("; ", "\n") for row in rows]
     return [
         *columns,

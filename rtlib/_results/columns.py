@@ -52,7 +52,9 @@ COLUMNS = {
     **{f"com_{axis}": _real(f"Centre {axis}", "the unweighted centre", 0) for axis in "xyz"},
     "mean_effect": _real("Mean effect", "in the maps' units", 3),
     "clusters.mean_effect": _real("Mean effect", "in the maps' units, biased by selection", 3),
-    "forming_p": _real("Formed at p", "the uncorrected p that its voxels passed to join it", 4),
+    "forming_p": _real(
+        "Formed at p", "the uncorrected p that a core's voxels passed to join it", 4
+    ),
     "core_voxels": Column(
         int, "In cores", "how many of its voxels lie in significant cores", claim="p", optional=True
     ),

@@ -89,7 +89,7 @@ _BETWEEN_JOBS = {
 _TEMPLATES = _OF_THE_RUN | RESULTS | _BETWEEN_JOBS
 _FIGURES = (
     *("slices", "glass", "surfaces", "agreement", "coverage", "stability", "values"),
-    *("regions", "rois"),
+    *("regions", "rois", "roi_places", "lead"),
 )
 _OF_RT_CLUSTER = ("atlas_regions", "cores_dseg", "cores_names", "regions_dseg", "regions_names")
 _DIAGNOSTICS = ("histogram", "eta", "sigma", "partial_sums", "subjects", "design")
@@ -223,7 +223,7 @@ class Layout:
         """The names of the "figure" or "diagnostic" files."""
         absent = set() if self.audited else {"stability"}
         absent |= {"surfaces"} if self.format.extension == NIFTI else {"slices", "glass"}
-        absent |= set() if self.has_rois else {"rois"}
+        absent |= set() if self.has_rois else {"rois", "roi_places"}
         absent |= set() if self.methods_with("regions") else {"regions"}
         if not self.has_subjects:
             absent |= {"coverage", "subjects", "design", "values"}

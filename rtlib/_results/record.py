@@ -275,6 +275,16 @@ class Result(Record):
     def selected(self, method: str) -> np.ndarray:
         return self.values("dseg", method) > 0
 
+    def tested(self, method: str) -> np.ndarray:
+        """The part of a selection that its claim is about: for rtCluster, the cores.
+
+        Releases before 1.3 did not save where those lie, so none of their selection counts.
+        """
+        if method != "rtCluster":
+            return self.selected(method)
+        cores = self.map("cores_dseg")
+        return cores.values > 0 if cores else np.zeros(len(self.domain), bool)
+
 
 def leading(methods: Sequence[MethodResult]) -> MethodResult:
     """The first method that can be reported, whatever it found: the report does not shop."""

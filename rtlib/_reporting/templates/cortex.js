@@ -15,7 +15,7 @@ async function cortexViewer(viewer, method, moved) {
   const levels = await unpack(viewer.levels, Uint8Array);
   const vertices = await unpack(viewer.vertices, Int32Array);
   const mm = await Promise.all(viewer.mm.map((axis) => unpack(axis, Int16Array)));
-  const selections = { raw: new Uint8Array(z.length).fill(1) };
+  const selections = { raw: new Uint8Array(z.length).fill(2) };
   for (const [name, text] of Object.entries(viewer.selections)) {
     selections[name] = await unpack(text, Uint8Array);
   }
@@ -29,11 +29,15 @@ async function cortexViewer(viewer, method, moved) {
   function draw() {
     context.drawImage(background, 0, 0);
     const image = context.getImageData(0, 0, width, height);
-    const isSelected = (pixel) => selections[method][shown[pixel]];
+    const isSelected = (pixel) => selections[method][shown[pixel]] === 2;
     shown.forEach((element, pixel) => {
       if (isSelected(pixel)) image.data.set(viewer.palette[levels[element]], 4 * pixel);
       else if (method !== "raw" && (isSelected(pixel - 1) || isSelected(pixel + 1) || isSelected(pixel - width) || isSelected(pixel + width))) {
         image.data.set(OUTLINE, 4 * pixel);
+      } else if (selections[method][element]) {
+        viewer.palette[levels[element]].forEach((colour, i) => {
+          image.data[4 * pixel + i] += viewer.untested * (colour - image.data[4 * pixel + i]);
+        });
       }
     });
     context.putImageData(image, 0, 0);

@@ -29,7 +29,7 @@ async function planesViewer(viewer, method, moved) {
     onclick: () => moved(self),
   });
 
-  // The overlay's pixels: an opaque one is selected.
+  // The overlay's pixels: an opaque one is solid (2), and a translucent one untested (1).
   let selection;
   function readSelection() {
     const { naturalWidth: width, naturalHeight: height } = byId("overlay");
@@ -39,12 +39,14 @@ async function planesViewer(viewer, method, moved) {
     selection = context.getImageData(0, 0, width, height);
   }
 
-  function isSelected(...pixel) {
-    if (pixel.some((index, i) => index < 0 || index >= viewer.shape[i])) return false;
+  const isSelected = (...pixel) => strength(...pixel) === 2;
+  function strength(...pixel) {
+    if (pixel.some((index, i) => index < 0 || index >= viewer.shape[i])) return 0;
     const [x, y, z] = pixel;
     const left = (x % brain.nbCol) * viewer.shape[1] + y;
     const top = (Math.floor(x / brain.nbCol) + 1) * viewer.shape[2] - 1 - z;
-    return selection.data[4 * (top * selection.width + left) + 3] > 0;
+    const opacity = selection.data[4 * (top * selection.width + left) + 3];
+    return (opacity > 0) + (opacity === 255);
   }
 
   function outline() {
@@ -91,7 +93,7 @@ async function planesViewer(viewer, method, moved) {
     return {
       position: `${mm.join(", ")} mm`,
       z: stored === viewer.z.outside ? null : stored * viewer.z.unit,
-      selected: isSelected(...AXES.map((axis) => brain.numSlice[axis])),
+      selected: strength(...AXES.map((axis) => brain.numSlice[axis])),
     };
   }
 

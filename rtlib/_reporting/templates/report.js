@@ -23,7 +23,7 @@ const fromBase64 = (text) => Uint8Array.from(atob(text), (character) => characte
     byId("position").textContent = byId("value").textContent = "";
     if (!from) return;
     const { position, z, selected } = from.read();
-    const verdict = method === "raw" ? "" : selected ? ", selected" : ", not selected";
+    const verdict = method === "raw" ? "" : [", not selected", ", adjoining, untested", ", selected"][selected ?? 0];
     byId("position").textContent = minus(position);
     byId("value").textContent = z === null ? "outside the mask" : minus(`z = ${z.toFixed(2)}${verdict}`);
   }

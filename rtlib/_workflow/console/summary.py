@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 
+from rtlib._reporting.finding import roi_sentences, verdict
 from rtlib._results.names import output_path
 from rtlib._results.record import MethodResult, Record
 
@@ -20,6 +21,7 @@ def summary(
     for record, table in zip(records, tables, strict=True):
         name = f"{record.name} (simulated)" if record.simulated else record.name
         lines += ["", f"{name}: {', '.join(record.description.facts)}"]
+        lines += [f"  {verdict(record)}.", *(f"  {text}" for text in roi_sentences(record))]
         lines += [_aligned(row, widths) for row in table]
         if record.mask["hint"] and not hinted:
             lines.append(f"  Hint: {record.mask['hint']}")
