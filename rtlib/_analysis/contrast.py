@@ -9,13 +9,13 @@ import numpy as np
 
 from rtlib import _defaults
 from rtlib._analysis.audit import Audit, audit
-from rtlib._analysis.description import describe, plotted_variables
+from rtlib._analysis.description import describe
 from rtlib._analysis.findings import Findings
 from rtlib._analysis.maps import GroupMaps, as_saved, group_maps
 from rtlib._analysis.regions import all_regions, region_members
 from rtlib._analysis.rois import roi_results
 from rtlib._analysis.thresholds import Outcome, Runner
-from rtlib._analysis.values import SubjectMeans
+from rtlib._analysis.values import SubjectMeans, estimates_table, with_level_means
 from rtlib._config.settings import ClusterSettings, Contrast, RoiSettings
 from rtlib._geometry.surface import Surface
 from rtlib._io.bundled import package_versions
@@ -36,6 +36,7 @@ from rtlib._results.record import (
 )
 from rtlib._stats.result import Floats
 from rtlib._study.design.effects import has_d
+from rtlib._study.design.estimands import tested_effect
 from rtlib._study.space.atlas import load_atlas
 from rtlib._study.study import Study
 from rtlib._words import plural
@@ -102,7 +103,8 @@ def find_result(
         description = replace(
             description, lender=claims[lender.method.name].worded(lender.description)
         )
-    return Result(
+    tables = with_level_means(maps, [one for one in outputs if isinstance(one, Table)])
+    result = Result(
         name=name,
         label=label,
         stat=study.stat,
@@ -112,9 +114,7 @@ def find_result(
         description=description,
         methods=findings.results,
         claims=claims,
-        tables=tuple(
-            replace(one, rows=plain(one.rows)) for one in outputs if isinstance(one, Table)
-        ),
+        tables=tuple(replace(one, rows=plain(one.rows)) for one in tables),
         warnings=(*maps.warnings, *method_warnings(findings.results.values())),
         notes=tuple(notes),
         mask=plain(maps.mask),
@@ -128,7 +128,7 @@ def find_result(
         roi_members={name: roi.members(maps.domain).tolist() for name, roi in study.rois.items()},
         flagged=maps.flagged if repeat else (),
         roi_permutations=permutations,
-        variables=plotted_variables(study),
+        tested_effect=tested_effect(study),
         null_value=study.settings.null_value,
         n_tested_columns=len(study.design.tested) if study.design else 0,
         background=_background(study),
@@ -136,6 +136,11 @@ def find_result(
         domain=maps.domain,
         maps=tuple(_as_saved(one) for one in outputs if isinstance(one, Map)),
     )
+    if result.tested_effect is None:
+        return result
+    # From the means as they are stored, so that the table and any later plot agree.
+    table = estimates_table(result.tested_effect, result.subject_means())
+    return replace(result, tables=(*result.tables, replace(table, rows=plain(table.rows))))
 
 
 def _subject_means(

@@ -23,10 +23,8 @@ from rtlib._study.design.description import (
     with_article,
 )
 from rtlib._study.design.effects import d_meaning, why_no_d
-from rtlib._study.design.named_design import Variable
 from rtlib._study.space.description import cluster_rule, extent_sentences, mesh_credits
 from rtlib._study.space.spaces import space_text
-from rtlib._study.study import Study
 from rtlib._words import count, joined, number
 
 _LOCALIZER = "The data came from the Brainomics Localizer set [pinel] [papadopoulos]."
@@ -62,17 +60,6 @@ def describe(
         rois={name: _roi_definition(roi, study) for name, roi in study.settings.rois.items()},
         credits=tuple(mesh_credits(study)),
     )
-
-
-def plotted_variables(study: Study) -> dict[str, Variable]:
-    """What sets out the subjects' values in a plot: "group", "slope", "time", "visit", "person"."""
-    if (design := study.design) is None:
-        return {}
-    roles = {"group": design.compared, "slope": design.slope_on}
-    if design.time and design.persons:
-        roles = {"group": design.between, "time": design.time, "visit": design.sessions}
-        roles["person"] = Variable("person", labels=design.persons)
-    return {role: variable for role, variable in roles.items() if variable}
 
 
 def _data_sentences(name: str, maps: GroupMaps, tail: str) -> list[str]:

@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.maps import GroupMaps
-from rtlib._results.columns import level_text
 from rtlib._stats.result import Floats, Ints
-from rtlib._study.design.effects import effective_n, level_rows, why_no_d
+from rtlib._study.design.effects import effective_n, why_no_d
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -18,18 +16,17 @@ class MapSizes:
     """What is known of the effect's size at each element.
 
     at_peak : a vector for each of the peak's columns that this study has
-    levels : of an F test, the mean map of each level
+    has_levels : whether a row gets `level_means`. It holds its elements until `with_level_means`
     """
 
     at_peak: Mapping[str, np.ndarray] = field(default_factory=dict)
-    levels: Mapping[str, Floats] = field(default_factory=dict)
+    has_levels: bool = False
 
     def columns(self, peak: int, members: Ints) -> dict[str, Any]:
         found = {name: values[peak].item() for name, values in self.at_peak.items()}
-        means = {level: values[members].mean() for level, values in self.levels.items()}
         return found | {
             "n_replicate": found.get("n_replicate") or None,
-            "level_means": level_text(means),
+            "level_means": members if self.has_levels else None,
         }
 
 
@@ -47,7 +44,7 @@ def map_sizes(maps: GroupMaps) -> MapSizes:
         if values is not None
     }
     if why_no_d(study):
-        return MapSizes(at_peak=at_peak, levels=_level_maps(maps))
+        return MapSizes(at_peak=at_peak, has_levels=study.stat == "F" and study.design is not None)
     at_peak |= _d_columns(maps, at_peak["peak_t"], at_peak["peak_df"], at_peak["peak_n"])
     if maps.half_map:
         # The correction learns from the whole distribution of t.
@@ -74,15 +71,3 @@ def _d_columns(maps: GroupMaps, t: Floats, df: Floats, people: Ints) -> dict[str
         "d_high": sizes.high,
         "n_replicate": posterior.replication_size(float(np.median(n / people)), lost_df),
     }
-
-
-def _level_maps(maps: GroupMaps) -> dict[str, Floats]:
-    levels, mask = level_rows(maps.study), maps.domain.mask
-    sums, counts = np.zeros((2, len(levels), len(maps.z)))
-    for row, subject in enumerate(Cohort(maps.study) if levels else ()):
-        values = np.atleast_2d(subject.values[..., mask])
-        for index, (rows, condition) in enumerate(levels.values()):
-            if rows[row]:
-                sums[index] += values[condition]
-                counts[index] += subject.valid[mask]
-    return dict(zip(levels, sums / np.where(counts, counts, np.nan), strict=True))

@@ -1,18 +1,20 @@
 """Each subject's own mean over a cluster, a region or an ROI, and the test of those means."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from rtlib._analysis.cohort import Cohort
 from rtlib._analysis.maps import GroupMaps
-from rtlib._results.columns import level_text
+from rtlib._results.columns import column_names, level_text
 from rtlib._results.record import Row, Table
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats, Ints
-from rtlib._study.design.effects import effective_n, has_d, level_rows
+from rtlib._study.design.effects import effective_n, has_d
+from rtlib._study.design.estimands import TestedEffect, tested_effect
+from rtlib._study.design.estimates import correlation, estimates
 from rtlib._study.study import Study
 
 # Some of the analysed elements, or each subject's own.
@@ -81,15 +83,23 @@ class SubjectMeans:
             for name, values in columns.items()
             if values is not None
         }
-        rows, levels = [], level_rows(study)
-        for index, means in enumerate(self.values):
+        rows = []
+        for index, levels in enumerate(self.level_means()):
             row = {name: every[name][index] for name in every} if fit.varies[index] else {}
-            by_level = {
-                level: float(mean_of_known(means[picked])) for level, picked in levels.items()
-            }
             row |= {"n": int(fit.n[index]), "n_shared": self.n_shared[index]}
-            rows.append(row | {"level_means": level_text(by_level)})
+            rows.append(row | {"level_means": levels})
         return rows
+
+    def level_means(self) -> list[str | None]:
+        """For each place, the estimates of an F test as one cell. A t test has its effect."""
+        effect = tested_effect(self.study) if self.study.stat == "F" else None
+        if effect is None or not len(self.values):
+            return [None] * len(self.values)
+        each = {one.label: estimates(effect, one, self.values).estimate for one in effect.estimands}
+        return [
+            level_text({label: float(found[place]) for label, found in each.items()})
+            for place in range(len(self.values))
+        ]
 
     def table(self, kind: str, heads: Sequence[str], keys: Sequence[Sequence[Any]]) -> Table:
         """A row for each place, subject and condition. `heads` name what `keys` tell a place by."""
@@ -126,7 +136,32 @@ def _shared(maps: GroupMaps, places: Sequence[Place]) -> tuple[list[Place], np.n
     return shared, included
 
 
-def mean_of_known(values: np.ndarray) -> Floats:
-    """Over the last axis. NaN where all are."""
-    counts = np.isfinite(values).sum(axis=-1)
-    return np.nansum(values, axis=-1, dtype=np.float64) / np.where(counts, counts, np.nan)
+def with_level_means(maps: GroupMaps, tables: Sequence[Table]) -> list[Table]:
+    """Fill the cells that hold a row's elements in place of its `level_means`, all in one pass."""
+    copies = [replace(table, rows=list(map(list, table.rows))) for table in tables]
+    waiting: list[tuple[Any, int]] = [
+        (row, place)
+        for table in copies
+        if "level_means" in table.columns
+        for row in table.rows
+        if isinstance(row[place := table.columns.index("level_means")], np.ndarray)
+    ]
+    means = SubjectMeans.over(maps, [row[place] for row, place in waiting])
+    for (row, place), text in zip(waiting, means.level_means(), strict=True):
+        row[place] = text
+    return copies
+
+
+def estimates_table(effect: TestedEffect, places: Mapping[tuple[str, Any], Floats]) -> Table:
+    """The numbers of the effect's plot, for the subjects' means at each kind and name of place."""
+    rows, means = [], np.array(list(places.values()))
+    found = [estimates(effect, one, means) for one in effect.estimands] if places else []
+    for index, (kind, name) in enumerate(places):
+        for estimand, interval in zip(effect.estimands, found, strict=True):
+            known = np.isfinite(means[index, estimand.rows, 0])
+            people = np.array(effect.persons or range(means.shape[1]))[list(estimand.rows)]
+            row: Row = {"place": kind, "name": str(name), "level": estimand.label}
+            row |= {key: float(values[index]) for key, values in vars(interval).items()}
+            r = correlation(effect, estimand, means[index])
+            rows.append(row | {"r": r, "n": len(set(people[known]))})
+    return Table.of("estimates", column_names("estimates"), rows)

@@ -187,6 +187,8 @@ class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
     thresholds : DataFrame
         A row for each method, as in `thresholds.tsv`.
     audit, rois : DataFrame or None
+    estimates : DataFrame or None
+        The cells' means or the groups' slopes in each ROI, large cluster and region.
     atlas_regions : DataFrame or None
         From rtCluster: every region's mean effect and verdict, significant or not.
     warnings : tuple of str
@@ -196,7 +198,7 @@ class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
     z, effect, t, f = _map("z"), _map("effect"), _map("t"), _map("f")
     between_variance, d, d_corrected = _map("between_variance"), _map("d"), _map("d_corrected")
     thresholds, audit, rois = _table("thresholds"), _table("audit"), _table("rois")
-    atlas_regions = _table("atlas_regions")
+    atlas_regions, estimates = _table("atlas_regions"), _table("estimates")
 
     def __init__(self, result: "Result", run: Run | None = None) -> None:
         super().__init__(result, run.mesh if run else None)
@@ -223,6 +225,29 @@ class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
     @property
     def warnings(self) -> Any:
         return self._result.warnings
+
+    def plot_effect(self, place: str | int, *, width: float = 85) -> "JournalFigure":
+        """The figure for a paper of the effect that was tested, in the subjects' own values.
+
+        It shows the cells' means for factors, each group's line for a slope, and trajectories for
+        visits. `estimates` has its numbers.
+
+        Parameters
+        ----------
+        place : str or int
+            The name of an ROI or of a region of the atlas, or the number of one of the first
+            method's 20 largest clusters.
+        width : float
+            In mm.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            With a `caption`, which says if the test itself selected the voxels.
+        """
+        from rtlib._reporting.effect_figure import effect_figure
+
+        return effect_figure(self._result, place, width)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the files that the workflow would, the report among them.

@@ -81,10 +81,7 @@ def journal_figure(
     `legend` names the rows of the colour bar: solid, any untested, and faint.
     Unless `slices` names them, they pass through the sets `wanted`, the first ones first.
     """
-    if not (isinstance(width, Real) and _WIDTHS_MM[0] <= float(width) <= _WIDTHS_MM[1]):
-        raise InputError(
-            f"The width is in mm, from {_WIDTHS_MM[0]} to {_WIDTHS_MM[1]}, and cannot be {width!r}."
-        )
+    width = checked_width(width)
     rows, shown_on, surface = [], [], with_meshes(result, mesh).geometry
     if isinstance(surface, Surface) and surface.cortices:
         if surface.lacks_mesh:
@@ -108,6 +105,14 @@ def journal_figure(
     return figure, [panel for row in rows for panel in row], shown_on
 
 
+def checked_width(width: Any) -> float:
+    if not (isinstance(width, Real) and _WIDTHS_MM[0] <= float(width) <= _WIDTHS_MM[1]):
+        raise InputError(
+            f"The width is in mm, from {_WIDTHS_MM[0]} to {_WIDTHS_MM[1]}, and cannot be {width!r}."
+        )
+    return float(width)
+
+
 def _wrapped(panels: list[Panel], width: float) -> list[list[Panel]]:
     """In as few rows as keep them legible, of about equal length."""
     rows = math.ceil(len(panels) / (width // _NARROWEST))
@@ -128,7 +133,7 @@ def _draw_page(
     widest = max(sum(panel.width for panel in row) for row in rows)
     zoom = min(width / widest, _TALLEST / max(tallest))
     height = zoom * sum(tallest) + _TITLES * len(rows) + _KEY + _BAR_ROW * len(legend)
-    with matplotlib.rc_context(_style()):
+    with matplotlib.rc_context(journal_style()):
         figure = JournalFigure((width / _INCH, height / _INCH), _DPI, facecolor="white")
 
         def add_axes(left: float, bottom: float, across: float, up: float) -> Axes:
@@ -159,7 +164,7 @@ def _draw_page(
 
 
 @cache
-def _style() -> dict[Any, Any]:
+def journal_style() -> dict[Any, Any]:
     """Matplotlib's own defaults, so that the user's style cannot change the figure."""
     installed = font_manager.fontManager.get_font_names()
     font = next(name for name in _FONTS if name in installed)

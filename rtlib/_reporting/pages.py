@@ -13,6 +13,7 @@ from rtlib._methods import METHODS
 from rtlib._plotting.inline import thumbnail
 from rtlib._reporting import finding
 from rtlib._reporting.certainty import how_sure
+from rtlib._reporting.effect_figure import effect_key
 from rtlib._results.names import output_path
 from rtlib._results.record import Record
 
@@ -39,7 +40,9 @@ def render(template: str, **context: Any) -> str:
         counted=words.count,
         count_title=words.count_title,
     )
-    environment.globals.update(words=finding, how_sure=how_sure, METHODS=METHODS)
+    environment.globals.update(
+        words=finding, how_sure=how_sure, METHODS=METHODS, effect_key=effect_key
+    )
     return environment.get_template(template).render(context)
 
 

@@ -122,8 +122,16 @@ COLUMNS = {
     ),
     "level_means": _text(
         "Means",
-        "of each level, unadjusted. Selection exaggerates their differences, except in an ROI",
+        "of each level or its slope, adjusted for any covariates. Selection exaggerates their "
+        "differences, except in an ROI",
     ),
+    "estimates.place": _text("Place", "roi, cluster or region"),
+    "estimates.name": _text("Name"),
+    "estimates.level": _text("Level", "a cell, or a group's slope"),
+    "estimates.estimate": _real("Estimate", "in the maps' units", 3),
+    "estimates.low": _real("95% CI", "within subjects, where cells are", 3),
+    "estimates.high": _real("95% CI", digits=3),
+    "estimates.r": _real("r", "the correlation of a slope, given the covariates"),
     "rois.coverage": _real("Share analysed", "of the ROI as it was drawn", "%"),
     "n_shared": Column(
         int, "Voxels averaged", "those that all of its subjects have", optional=True
@@ -189,6 +197,7 @@ TABLES = {
     "rois": "roi n_voxels mean_effect t F df p p_fwe d d_low d_high peak_z x y z peak_p_fwe n "
     "coverage level_means structure peak_vertex drawn_mm3 n_shared peak_borderline "
     "p_without_flagged hinges_on",
+    "estimates": "place name level estimate low high r n",
     "subjects": "subject used reason coverage voxels_lost scale similarity flags resampled",
     "overlap": "method_a method_b n_a n_b n_both dice",
     "audit": "method n_relabellings false_alarm_rate false_alarm_low false_alarm_high "

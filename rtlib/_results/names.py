@@ -51,6 +51,7 @@ RESULTS = {
     "subjects": _STEM + "_subjects.tsv",
     "design": _STEM + "_design.tsv",
     "values": _STEM + "_values.tsv",
+    "estimates": _STEM + "_estimates.tsv",
     "thresholded": _METHOD + "_stat-z_statmap.nii.gz",
     "sidecar": _METHOD + "_stat-z_statmap.json",
     "corrected_p": _METHOD + "_stat-p_statmap.nii.gz",
@@ -242,7 +243,7 @@ class Layout:
             ]
         fitted = self.statistic if self.has_subjects else None
         present = {
-            **dict.fromkeys(("subjects", "design", "values"), self.has_subjects),
+            **dict.fromkeys(("subjects", "design", "values", "estimates"), self.has_subjects),
             **dict.fromkeys(("effect", "t"), fitted == "t"),
             **dict.fromkeys(("d", "d_corrected"), self.has_sizes),
             **dict.fromkeys(("rois", "roi_values"), self.has_rois),

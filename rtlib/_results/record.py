@@ -16,7 +16,7 @@ from rtlib._errors import InputError, suggest
 from rtlib._geometry.domain import Domain
 from rtlib._results.claims import Claim
 from rtlib._results.columns import TABLES, column_names
-from rtlib._study.design.named_design import Variable
+from rtlib._study.design.estimands import TestedEffect
 
 Row = dict[str, Any]
 
@@ -181,7 +181,7 @@ class Record:
     region_means : the subjects' means, as the rows of `atlas_regions` × subjects × conditions
     roi_members : each ROI's places among the analysed elements
     flagged : the subjects with a warning, if the tests were repeated without them
-    variables : the design's, by their roles in a plot of the subjects' values
+    tested_effect : what its plot and `estimates` show of the subjects' means
     made_with : the `fingerprint` of the settings that it really comes from
     checksums : of its maps, by their keys
     """
@@ -209,7 +209,7 @@ class Record:
     n_regions_outside: int | None = None
     atlas_choices: tuple[str, ...] = ()
     roi_permutations: int = 0
-    variables: Mapping[str, Variable] = field(default_factory=dict)
+    tested_effect: TestedEffect | None = None
     null_value: float = 0
     n_tested_columns: int = 0
     background: BackgroundSpec = field(default_factory=BackgroundSpec)
@@ -254,6 +254,21 @@ class Record:
         table, blank = self.table(kind, method), dict.fromkeys(TABLES.get(kind, "").split())
         rows = (zip(table.columns, row, strict=True) for row in table.rows) if table else ()
         return [blank | dict(row) for row in rows]
+
+    def subject_means(self) -> dict[tuple[str, Any], np.ndarray]:
+        """Subjects × conditions, by "roi", "cluster" or "region" and its name or number."""
+        if self.tested_effect is None:
+            return {}
+        found: dict[tuple[str, Any], Any] = {}
+        for kind, table in (("roi", "roi_values"), ("cluster", "values")):
+            if values := self.table(table):
+                name, value = map(list(values.columns).index, (kind, "value"))
+                for row in values.rows:
+                    found.setdefault((kind, row[name]), []).append(row[value])
+        for region, means in zip(self.rows("atlas_regions"), self.region_means, strict=True):
+            found["region", region["region"]] = means
+        n_rows = len(self.tested_effect.model)
+        return {key: np.array(one, float).reshape(n_rows, -1) for key, one in found.items()}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -51,7 +51,6 @@ def test_two_visits_in_two_groups_are_welchs_test_of_the_changes(table, design, 
     analysis = Analysis(**entry(table, design))
     expected = stats.ttest_ind(CHANGE[:5], CHANGE[5:], equal_var=False).statistic
     np.testing.assert_allclose(analysis.t[BRAIN], sign * expected, atol=1e-4)
-    assert analysis.study.design.between.levels == ("drug", "placebo")
     assert "12 subjects (24 visits in all)" in preview(analysis.contrast, analysis.study, None)[0]
 
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from rtlib._config.formula import INTERCEPT, Formula, Quantity, term_text
-from rtlib._config.settings import SESSION_COLUMN, Condition, DesignSettings, Groups, StudySettings
+from rtlib._config.settings import Condition, DesignSettings, Groups, StudySettings
 from rtlib._config.weights import Weights, sums_to_zero, weights_meaning, weights_text
 from rtlib._errors import CheckLog, InputError, Problems, listing
 from rtlib._io.tables import column_key, fold
@@ -61,13 +61,16 @@ def named_design(
             tuple(participants.texts(column, subjects)) if column else None
             for column in (settings.families, settings.sites, settings.blocks)
         )
+        covariates = {
+            name: column
+            for covariate in settings.covariates
+            for name, column in _coded(variables[covariate]).items()
+        }
         design = replace(
             design,
-            covariates={
-                name: column
-                for covariate in settings.covariates
-                for name, column in _coded(variables[covariate]).items()
-            },
+            covariates=covariates,
+            adjusted=covariates,
+            terms=tuple((name,) for name in settings.modelled if name not in settings.covariates),
             variables=tuple(variables.values()),
             equal_var=settings.equal_var,
             families=families,
@@ -100,7 +103,8 @@ def _condition_weights(study: StudySettings, log: CheckLog) -> tuple[tuple[float
     names = list(study.measures.values())
     if not study.weights:
         return _rows(all_differences(len(names)).T) if len(names) > 1 else ((1.0,),)
-    sets = independent(np.array([[one.get(name, 0) for name in names] for one in study.weights]))
+    sets = np.array([[one.get(name, 0) for name in names] for one in study.weights])
+    sets = sets[independent(sets)]
     require_several(study.weights, len(sets))
     _note_unbalanced(study.weights, "conditions", log)
     return _rows(sets)
@@ -122,7 +126,7 @@ def _note_unbalanced(weights: Weights, what: str, log: CheckLog) -> None:
 def _with_groups(
     design: NamedDesign, groups: Variable, given: Groups, log: CheckLog
 ) -> NamedDesign:
-    design = replace(design, cells=groups, compared=groups, in_test=(groups,))
+    design = replace(design, cells=groups, in_test=(groups,))
     if not given.weights:
         *others, last = groups.levels
         tested = {f"{level} minus {last}": groups.indicator(level) for level in others}
@@ -168,10 +172,9 @@ def _testing(
 def _with_visits(
     design: NamedDesign, settings: DesignSettings, visits: list[Visit], log: CheckLog
 ) -> NamedDesign:
-    persons, sessions = zip(*visits, strict=True)
+    persons = tuple(person for person, _ in visits)
     if len(set(persons)) == len(persons):
         return design
-    tested = settings.formula.tested if settings.formula else settings.modelled[:1]
     modelled = [variable for variable in design.variables if variable.name in settings.modelled]
     changing = [variable for variable in modelled if variable.varies_within(persons)]
     if not changing:
@@ -182,16 +185,10 @@ def _with_visits(
             "with `filter`, or set `runs: average`.",
         )
     steady = [variable for variable in modelled if variable not in changing]
-    between = _crossed([one for one in steady if settings.formula or one is design.compared])
+    between = _crossed([one for one in steady if settings.formula or one is design.cells])
     if between:
         review_dropout(persons, between.labels, log)
-    return replace(
-        design,
-        persons=persons,
-        sessions=_session_factor(SESSION_COLUMN, sessions),
-        time=min(changing, key=lambda variable: variable.name not in tested, default=None),
-        between=between,
-    )
+    return replace(design, persons=persons)
 
 
 def _with_blocks_resolved(design: NamedDesign, column: str, log: CheckLog) -> NamedDesign:
@@ -248,7 +245,6 @@ def _with_formula(
         terms=terms,
         in_test=tuple(in_test),
         cells=cells,
-        compared=_crossed(in_test),
         slope_on=slope_on,
         description=description,
         positive=positive,

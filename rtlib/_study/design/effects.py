@@ -1,6 +1,4 @@
-"""What size a design's tested effect has: its d, or for an F test its levels."""
-
-from typing import Any
+"""What size a design's tested effect has: its d."""
 
 import numpy as np
 
@@ -68,17 +66,3 @@ def d_meaning(study: Study) -> str:
         return f"Cohen's dz, {effect} over the SD of the {contrast}s"
     spread = "subjects' SD" if kind == "mean" else "pooled SD"
     return f"Cohen's d, {effect} over the {spread}"
-
-
-def level_rows(study: Study) -> dict[str, tuple[Any, ...]]:
-    """For each level of an F test, what picks its values from rows × conditions."""
-    named = study.design
-    if named is None or named.statistic != "F":
-        return {}
-    if len(named.weights) > 1:
-        names = study.settings.measures.values()
-        return {name: (np.ones(len(study.ids), bool), place) for place, name in enumerate(names)}
-    if named.compared is None:
-        return {}
-    labels = np.array(named.compared.labels)
-    return {level: (labels == level, 0) for level in named.compared.levels if level in labels}

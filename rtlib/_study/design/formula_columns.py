@@ -113,6 +113,15 @@ class Coding:
                 weights[place] = math.prod([*averaged, *held])
         return weights
 
+    def curve(self, at: Mapping[str, Floats], x: str, others: Mapping[str, float]) -> Floats:
+        """`estimate` for each power of the number `x`, with `others` this far from their means."""
+        products = dict.fromkeys(tuple(sorted(column.numbers)) for column in self._columns)
+        powers = np.zeros((max(numbers.count(x) for numbers in products) + 1, len(self.names)))
+        for numbers in products:
+            scale = math.prod(others.get(name, 0) for name in numbers if name != x)
+            powers[numbers.count(x)] += scale * self.estimate(at, numbers)
+        return powers
+
 
 def _codes(factor: Variable, separately: bool) -> dict[str, Floats]:
     """Codes that sum to zero or, `separately`, an indicator for each level."""

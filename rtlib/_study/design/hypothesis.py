@@ -46,7 +46,7 @@ def of_term(term: Term, coding: Coding, within: Sequence[Variable]) -> Hypothesi
     ]
     names = {factor.name for factor in within}
     between = coding.columns_of(tuple(name for name in term if name not in names))
-    return Hypothesis(between, np.atleast_2d(_kronecker(sets)))
+    return Hypothesis(between, np.atleast_2d(kronecker(sets)))
 
 
 def of_weights(
@@ -75,7 +75,7 @@ def of_weights(
         """Its weight on each of those, in each cell."""
         at = _level_weights(name, quantities[name], variables)
         rows, cells = (
-            _kronecker([at.get(one.name, _equally(one)) for one in side])
+            kronecker([at.get(one.name, _equally(one)) for one in side])
             for side in (factors, within)
         )
         return np.outer(np.kron(np.eye(len(slopes))[slopes.index(numbers[name])], rows), cells)
@@ -98,7 +98,7 @@ def of_weights(
     return Hypothesis(between, cells, unit if agreed else None)
 
 
-def _kronecker(factors: Sequence[Floats]) -> Floats:
+def kronecker(factors: Sequence[Floats]) -> Floats:
     """From weights over each factor's levels to weights over their cells."""
     cells: Floats = np.ones(1)
     for weights in factors:
@@ -148,8 +148,7 @@ def level_index(factor: Variable, level: str) -> int:
 def _factorised(sets: list[Floats], weights: Weights) -> tuple[Floats, Floats]:
     """From sets of columns × cells to the `between` and `within` whose products span them."""
     scaled = [np.where(np.abs(one) > _NOTHING * np.abs(one).max(), one, 0) for one in sets]
-    within = independent(np.vstack(scaled))
-    between = independent(np.hstack(scaled).T)
+    within, between = (rows[independent(rows)] for rows in (np.vstack(scaled), np.hstack(scaled).T))
     rank = len(independent(np.array([one.ravel() for one in scaled])))
     require_several(weights, rank)
     if rank < len(between) * len(within):
@@ -164,15 +163,15 @@ def _factorised(sets: list[Floats], weights: Weights) -> tuple[Floats, Floats]:
     return between / between[0, np.flatnonzero(between[0])[0]], within
 
 
-def independent(rows: Floats) -> Floats:
-    """Without the rows that follow from earlier ones."""
+def independent(rows: Floats) -> list[int]:
+    """Which rows do not follow from earlier ones."""
     kept, basis = [], np.zeros((0, rows.shape[1]))
-    for row in rows:
+    for place, row in enumerate(rows):
         new = row - (basis @ row) @ basis
         if np.linalg.norm(new) > 1e-7 * np.linalg.norm(row):
-            kept.append(row)
+            kept.append(place)
             basis = np.vstack([basis, new / np.linalg.norm(new)])
-    return np.array(kept)
+    return kept
 
 
 def require_several(weights: Weights, rank: int) -> None:

@@ -1,7 +1,7 @@
 """A group design with the names that the user gave its columns and levels."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,19 +36,16 @@ class NamedDesign:
     kind : "mean", "slope", "groups" or "formula", for the model between subjects
     weights : sets × a subject's conditions. One set makes one map, and several are tested together
     within : the factors whose cells the conditions are, with only their levels
-    terms : what a formula has between subjects
+    terms, adjusted : the model between subjects, as its terms and the columns of `covariates`
     in_test : the variables that the test names, in order, those `within` too
     centred : false where a mean is taken with the covariates as they stand
     d_unit : the effect of one difference between groups, or of one slope. None if it has no d
     variables : the table's columns that it is made from
     cells : each subject's group or, in a formula, its levels of all the factors
-    compared : the same, for only the factors that are tested
     slope_on : the number that the tested effect is a slope on
     families, sites : each row's, also where `blocks` was taken for one of them
     blocks : only until it is known which
-    persons, sessions : each row's, where rows are visits
-    time : what changes from visit to visit
-    between : with visits, each row's levels of the factors that do not change
+    persons : each row's, where rows are visits
     description : a formula's coding, and what a positive effect means
     positive : that meaning alone, for a formula's t test
     """
@@ -58,19 +55,16 @@ class NamedDesign:
     covariates: Columns
     variables: tuple[Variable, ...] = ()
     cells: Variable | None = None
-    compared: Variable | None = None
     slope_on: Variable | None = None
     equal_var: bool = True
     families: Labels | None = None
     sites: Labels | None = None
     blocks: Labels | None = None
     persons: Labels | None = None
-    sessions: Variable | None = None
-    time: Variable | None = None
-    between: Variable | None = None
     weights: tuple[tuple[float, ...], ...] = ((1.0,),)
     within: tuple[Variable, ...] = ()
     terms: tuple[Term, ...] = ()
+    adjusted: Columns = field(default_factory=dict)
     in_test: tuple[Variable, ...] = ()
     centred: bool = True
     d_unit: float | None = 1
