@@ -25,6 +25,7 @@ from rtlib._study.design.description import (
 from rtlib._study.design.effects import d_meaning, why_no_d
 from rtlib._study.space.description import cluster_rule, extent_sentences, mesh_credits
 from rtlib._study.space.spaces import space_text
+from rtlib._study.study import Study
 from rtlib._words import count, joined, number
 
 _LOCALIZER = "The data came from the Brainomics Localizer set [pinel] [papadopoulos]."
