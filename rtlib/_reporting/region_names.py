@@ -1,6 +1,6 @@
 """The bundled atlases' codes in the words of a paper. A user's atlas keeps its names."""
 
-import re
+from rtlib._study.space.label_checks import named_side
 
 _AAL = {
     "Precentral": "precentral gyrus",
@@ -85,14 +85,11 @@ _DESIKAN = {
 # Papers call the HCP's areas by their codes.
 _WORDS = {"AAL": _AAL, "Desikan-Killiany": _DESIKAN, "HCP-MMP1.0": {}}
 _SIDES = {"L": "left", "R": "right"}
-_SIDE_FIRST = re.compile(r"(?P<side>[LR]|[Ll]eft|[Rr]ight)[_ -](?P<name>.+)")
-_SIDE_LAST = re.compile(r"(?P<name>.+)[_ -](?P<side>[LR]|[Ll]eft|[Rr]ight)")
 
 
 def split_side(label: str, atlas: str | None) -> tuple[str, str]:
     """The region as it stands within a sentence, such as "precuneus", and "L", "R" or ""."""
-    sided = _SIDE_FIRST.fullmatch(label) or _SIDE_LAST.fullmatch(label)
-    name, side = (sided["name"], sided["side"][0].upper()) if sided else (label, "")
+    side, name = named_side(label)
     if atlas not in _WORDS:
         return name, side
     if atlas == "HCP-MMP1.0" and label[:2] in ("L_", "R_"):
