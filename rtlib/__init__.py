@@ -8,6 +8,7 @@ __version__ = "1.3.0"
 # Loaded on first use, since every workflow job pays for what it imports.
 _HOMES = {
     "analyse": "_api",
+    "analyse_all": "_api",
     "Analysis": "_api.analysis",
     "load": "_api.results",
     "InputError": "_errors",
@@ -43,6 +44,7 @@ __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from rtlib._api import analyse as analyse
+    from rtlib._api import analyse_all as analyse_all
     from rtlib._api.analysis import Analysis as Analysis
     from rtlib._api.results import load as load
     from rtlib._errors import InputError as InputError

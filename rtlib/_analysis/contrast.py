@@ -51,6 +51,7 @@ def analyse_contrast(contrast: Contrast, study: Study, threads: int = 1) -> Resu
     maps, audits = group_maps(study), []
     settings = contrast.methods, contrast.clusters, contrast.roi_test
     result = find_result(contrast.name, contrast.label, maps, *settings, threads=threads)
+    result = replace(result, anova=contrast.anova)
     if contrast.audit:
         given = maps.method_input(threads, with_subjects=True)
         audits = [audit(method, contrast.audit, given) for method in contrast.audited]
@@ -128,6 +129,7 @@ def find_result(
         roi_members={name: roi.members(maps.domain).tolist() for name, roi in study.rois.items()},
         flagged=maps.flagged if repeat else (),
         roi_permutations=permutations,
+        df_varies=bool(maps.fit and np.ndim(maps.fit.df)),
         tested_effect=tested_effect(study),
         null_value=study.settings.null_value,
         n_tested_columns=len(study.design.tested) if study.design else 0,

@@ -1,9 +1,10 @@
-"""`rtlib.analyse`. What it needs beyond NumPy and SciPy is imported when it is called."""
+"""`analyse` and `analyse_all`. What they need beyond NumPy and SciPy is imported on a call."""
 
 import warnings
 from typing import Any
 
 from rtlib._api.analysis import Analysis
+from rtlib._api.results import Analyses
 
 
 def analyse(
@@ -52,10 +53,49 @@ def analyse(
     >>> analysis["fdr"].clusters.loc[0, "sign"]
     'positive'
     """
-    from rtlib._api.run import run_analysis
+    from rtlib._api.run import run_analyses
 
-    run = run_analysis(images, name, threads, settings)
+    (run,) = run_analyses(images, name, threads, settings, several=False)
     analysis = Analysis(run.result, run)
     for text in analysis.warnings:
         warnings.warn(text, stacklevel=2)
     return analysis
+
+
+def analyse_all(
+    images: Any = None, *, name: str = "analysis", threads: int = 1, **settings: Any
+) -> Analyses:
+    """Analyse every contrast that one entry makes, with `test: all` or `pairwise`.
+
+    Parameters
+    ----------
+    images, name, threads, **settings
+        As for `analyse`. The keys of `conditions` may be tuples of the factors' levels.
+
+    Returns
+    -------
+    Mapping
+        An `Analysis` for each contrast, by its name or its label, as from `load`. Its
+        `save(folder)` writes them all, and returns the index, which has the ANOVA table.
+
+    Raises
+    ------
+    InputError
+        For whatever the workflow would refuse, before any contrast is run.
+
+    Examples
+    --------
+    >>> design = {"within": ["emotion", "load"], "test": "all"}
+    >>> maps = "sub-{subject}/{emotion}_{load}.nii"
+    >>> terms = analyse_all(maps, name="anova", design=design)  # doctest: +SKIP
+    >>> terms["anova: emotion × load"].plot_effect("Amygdala_L")  # doctest: +SKIP
+    """
+    from rtlib._api.run import run_analyses
+
+    runs = run_analyses(images, name, threads, settings, several=True)
+    for text in dict.fromkeys(text for run in runs for text in run.result.warnings or ()):
+        warnings.warn(text, stacklevel=2)
+    return Analyses(
+        {run.contrast.label: Analysis(run.result, run) for run in runs},
+        {run.contrast.label: run.contrast.name for run in runs},
+    )

@@ -28,7 +28,10 @@ def config_entry(images: Any, settings: Mapping[str, Any]) -> tuple[_Entry, Any]
 
     places = [(entry, key) for key in _PER_SUBJECT if key in entry]
     if isinstance(entry.get("conditions"), Mapping):
-        conditions = entry["conditions"] = dict(entry["conditions"])
+        conditions = entry["conditions"] = {
+            ", ".join(map(str, name)) if isinstance(name, tuple) else name: maps
+            for name, maps in entry["conditions"].items()
+        }
         places = [(conditions, name) for name in conditions] + places
     for holder, key in places:
         holder[key] = _listed(holder[key], key, entry)

@@ -1,10 +1,11 @@
-"""`rtlib.load`."""
+"""Several contrasts' results by name: what `load` and `analyse_all` return."""
 
 import os
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 
 from rtlib._api.analysis import Analysis
-from rtlib._errors import InputError
+from rtlib._errors import InputError, suggest
 
 
 class Results(Mapping[str, Analysis]):
@@ -33,6 +34,37 @@ class Results(Mapping[str, Analysis]):
 
     def __repr__(self) -> str:
         return f"<Results in {self._folder.root}: {', '.join(map(repr, self))}>"
+
+
+class Analyses(Mapping[str, Analysis]):
+    """The contrasts of one entry by name. Labels serve as keys too."""
+
+    def __init__(self, by_label: Mapping[str, Analysis], names: Mapping[str, str]) -> None:
+        self._by_label = by_label
+        self._by_name = {name: by_label[label] for label, name in names.items()}
+
+    def __getitem__(self, name: str) -> Analysis:
+        found = {**self._by_label, **self._by_name}
+        if name not in found:
+            raise KeyError(f"There is no contrast '{name}'. {suggest(name, self._by_name)}")
+        return found[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_name)
+
+    def __len__(self) -> int:
+        return len(self._by_name)
+
+    def __repr__(self) -> str:
+        return f"<Analyses: {', '.join(map(repr, self))}>"
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write each as `Analysis.save` does, and return the folder's index."""
+        from rtlib._results.names import output_path
+
+        for analysis in self.values():
+            analysis.save(folder)
+        return Path(output_path(os.path.expanduser(folder), "index"))
 
 
 def load(folder: str | os.PathLike[str]) -> Results:

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from rtlib._analysis.contrast import analyse_contrast
 from rtlib._api.analysis import Analysis, finished_run
 from rtlib._api.entry import config_entry
+from rtlib._config.contrast_labels import contrast_label
 from rtlib._config.resolve import resolve
 from rtlib._config.settings import Contrast
 from rtlib._errors import InputError
@@ -45,8 +46,9 @@ class Run:
         records = {one: ResultsFolder(root).record(one) for one in saved if one != folder.label}
         write_json(output_path(root, "register"), saved)
         # The provenance must name files that last, so that the analysis can be repeated.
+        kept = ContrastFolder(root, self.entries[0].get("label", folder.label)).path("localizer")
         saved[folder.label] = entries = [
-            _with_files(entry, os.path.abspath(f"{folder.path('localizer')}/inputs-{number}"))
+            _with_files(entry, os.path.abspath(f"{kept}/inputs-{number}"))
             for number, entry in enumerate(self.entries, 1)
         ]
         records[folder.label] = result = _drawn_on_files(self.result, entries)
@@ -75,11 +77,18 @@ def saved_entries(root: str) -> dict[str, list[dict[str, Any]]]:
     raise InputError(f"{root} holds the results of another analysis. Choose another folder.")
 
 
-def run_entries(entries: Sequence[dict[str, Any]], threads: int = 1) -> list[Run]:
+def run_entries(
+    entries: Sequence[dict[str, Any]], threads: int = 1, several: bool = True
+) -> list[Run]:
     """Run the contrasts of the first entry. Any others are the parts of its conjunction."""
     try:
         contrasts = listed_contrasts(resolve({"contrasts": list(entries)}))
         contrasts = contrasts[:1] if entries[1:] else contrasts
+        if contrasts[1:] and not several:
+            key = "test: all" if contrasts[0].anova else "pairwise"
+            raise InputError(
+                f"`{key}` makes several contrasts, and `analyse` runs one. Use `analyse_all`."
+            )
         studies = list(map(checked_study, contrasts))
         # As in the workflow's jobs: more BLAS threads could reorder sums.
         with threadpool_limits(1):
@@ -91,23 +100,24 @@ def run_entries(entries: Sequence[dict[str, Any]], threads: int = 1) -> list[Run
         raise InputError(re.sub(r"contrasts\[0\](\.|: )", "", str(error))) from None
 
 
-def run_analysis(images: Any, name: str, threads: int, settings: Mapping[str, Any]) -> Run:
+def run_analyses(
+    images: Any, name: str, threads: int, settings: Mapping[str, Any], several: bool
+) -> list[Run]:
     given = dict(settings, name=name)
     parts = [_part(analysis) for analysis in given.get("conjunction") or ()]
     if parts:
         given["conjunction"] = [part.contrast.name for part in parts]
     entry, mesh = config_entry(images, given)
-    statmap, design = entry.get("statmap"), entry.get("design")
+    statmap = entry.get("statmap")
     if statmap is not None and (isinstance(statmap, dict) or "{subject}" in str(statmap)):
         raise InputError("This names a finished map for each subject. Analyse one at a time.")
-    if isinstance(design, dict) and design.get("pairwise"):
-        raise InputError(
-            "`pairwise` makes several contrasts, and `analyse` runs one. Use a config."
-        )
-    (run,) = run_entries([entry, *(part.entries[0] for part in parts)], threads)
+    of_parts = {id(part.entries[0]): part.entries[0] for part in parts}.values()
+    runs = run_entries([entry, *of_parts], threads, several)
     # Its label must not depend on what else is saved beside it.
-    entries = ({"label": run.contrast.label} | entry, *run.entries[1:])
-    return replace(run, entries=entries, mesh=parts[0].mesh if parts else mesh)
+    first = runs[0].contrast
+    label = contrast_label(first.anova) if first.anova else first.label
+    entries = ({"label": label} | entry, *of_parts)
+    return [replace(run, entries=entries, mesh=parts[0].mesh if parts else mesh) for run in runs]
 
 
 def _drawn_on_files(result: Result, entries: Sequence[Mapping[str, Any]]) -> Result:

@@ -12,6 +12,7 @@ from rtlib._io.storage import write_bytes
 from rtlib._methods import METHODS
 from rtlib._plotting.inline import thumbnail
 from rtlib._reporting import finding
+from rtlib._reporting.anova import anova_table
 from rtlib._reporting.certainty import how_sure
 from rtlib._reporting.effect_figure import effect_key
 from rtlib._results.names import output_path
@@ -53,4 +54,10 @@ def save_index(root: str, records: Sequence[Record]) -> None:
         picture = next(filter(os.path.exists, paths), None)
         link = output_path("", "report", label=record.label)
         entries.append((record, link, picture and thumbnail(picture)))
-    write_bytes(output_path(root, "index"), render("index.html", contrasts=entries).encode())
+    anovas: dict[str, list[Record]] = {}
+    for record in (record for record in records if record.anova):
+        anovas.setdefault(record.anova, []).append(record)
+    links = {record.name: link for record, link, _ in entries}
+    tables = [(anova_table(terms), [links[one.name] for one in terms]) for terms in anovas.values()]
+    page = render("index.html", contrasts=entries, anovas=tables)
+    write_bytes(output_path(root, "index"), page.encode())

@@ -182,6 +182,8 @@ class Record:
     roi_members : each ROI's places among the analysed elements
     flagged : the subjects with a warning, if the tests were repeated without them
     tested_effect : what its plot and `estimates` show of the subjects' means
+    anova : the name of the entry that it is one term of, if any
+    df_varies : whether each element has degrees of freedom of its own
     made_with : the `fingerprint` of the settings that it really comes from
     checksums : of its maps, by their keys
     """
@@ -214,6 +216,8 @@ class Record:
     n_tested_columns: int = 0
     background: BackgroundSpec = field(default_factory=BackgroundSpec)
     versions: Mapping[str, str] = field(default_factory=dict)
+    anova: str = ""
+    df_varies: bool = False
     by_workflow: bool = False
     made_with: str = ""
     checksums: Mapping[str, str] = field(default_factory=dict)

@@ -1,6 +1,7 @@
 """The estimates and the plot of the effect that was tested."""
 
 import itertools
+import re
 
 import nibabel as nib
 import numpy as np
@@ -37,14 +38,14 @@ def images(data):
     return [nib.Nifti1Image(np.float32(one), AFFINE) for one in data]
 
 
-def analyse(data=None, **settings):
+def analyse(data=None, run=rtlib.analyse, **settings):
     settings = {
         "methods": ["bonferroni"],
         "ids": list(PEOPLE.id),
         "participants": PEOPLE,
     } | settings
     settings |= {"rois": {"blob": {"image": images([BLOB])[0]}}, "calibrated": {"permutations": 20}}
-    return rtlib.analyse(data if data is None else images(data), background="none", **settings)
+    return run(data if data is None else images(data), background="none", **settings)
 
 
 def in_roi(analysis):
@@ -121,3 +122,31 @@ def test_a_slope_over_visits_is_the_one_within_people(here):
     assert in_roi(analysis).n.item() == 6
     line = analysis.plot_effect("blob").axes[0].lines[-1]
     assert np.polyfit(*line.get_data(), 1)[0] == pytest.approx(theirs.params["age"])
+
+
+def test_one_entry_gives_every_term_and_one_table_of_them(here):
+    conditions = {tuple(name.split(", ")): images(data) for name, data in CELLS.items()}
+    design = {"within": ["emotion", "load"], "formula": "group * emotion * load", "test": "all"}
+    settings = {"conditions": conditions, "design": design}
+    with pytest.raises(rtlib.InputError, match="Use `analyse_all`"):
+        analyse(**settings)
+    terms = analyse(run=rtlib.analyse_all, name="anova", **settings)
+    assert len(terms) == 7
+    alone = analyse(**settings | {"design": design | {"test": "emotion:load"}})
+    assert np.array_equal(terms["anovaEmotionByLoad"].z.dataobj, alone.z.dataobj)
+
+    for name in ("anova: emotion × load", "anova: group × load"):
+        terms[name].save("out")
+    table = re.search("<table>.*?</table>", (here / "out/index.html").read_text(), re.DOTALL)[0]
+    first, second = re.findall('scope="row">(.*)</tr>', table)
+    assert f"t(15) = {alone.rois.t[0]:.2f}, p &lt; 0.001" in first
+    assert re.search(r">group × load<.*>F\(2, 15\)<", second)
+
+
+def test_pairs_come_with_their_f_test():
+    design = {"groups": {"column": "group", "compare": list("abc")}, "pairwise": True}
+    found = analyse(SLOPED, run=rtlib.analyse_all, name="g", design=design)
+    assert list(found) == ["g", "g: a minus b", "g: a minus c", "g: b minus c"]
+    means = SLOPED[:, BLOB].mean(axis=1)
+    expected = stats.ttest_ind(means[PEOPLE.group == "a"], means[PEOPLE.group == "c"])
+    assert found["g: a minus c"].rois.t[0] == pytest.approx(expected.statistic, abs=1e-5)

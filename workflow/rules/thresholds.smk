@@ -110,6 +110,7 @@ for batch in plan.batches:
             runtime=THRESHOLDING.runtime,
         params:
             name=plan.setting(lambda contrast: contrast.name),
+            anova=plan.setting(lambda contrast: contrast.anova),
             methods=plan.setting(lambda contrast: contrast.methods),
             clusters=plan.setting(lambda contrast: contrast.clusters),
             roi_test=plan.setting(lambda contrast: contrast.roi_test),

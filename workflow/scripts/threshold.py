@@ -1,5 +1,7 @@
 """Run the quick methods, and describe every method's clusters."""
 
+from dataclasses import replace
+
 from launcher import Job, run_job, warn
 
 from rtlib._analysis.contrast import find_result, method_warnings
@@ -15,6 +17,7 @@ from rtlib._results.saving import save_outputs, save_sidecars
 def main(
     job: Job,
     name: str,
+    anova: str,
     methods: tuple[Method, ...],
     clusters: ClusterSettings,
     roi_test: RoiSettings | None,
@@ -26,7 +29,7 @@ def main(
     warn(method_warnings(result.methods.values()))
     save_outputs(folder, result.domain, [*result.maps, *result.tables], only=set(job.output))
     save_sidecars(folder, result)
-    save_job_file(job.output.findings, result)
+    save_job_file(job.output.findings, replace(result, anova=anova))
 
 
 run_job(main, globals()["snakemake"])
