@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rtlib._plotting.style import INK, MUTED, legible, line_style, log_scale, new_figure
+from rtlib._plotting.style import INK, MUTED, legible, line_style, log_scale, name_dot, new_figure
 from rtlib._results.record import MethodResult, Result, Row
 from rtlib._stats.ggm import class_densities
 from rtlib._stats.result import Floats
@@ -136,13 +136,14 @@ def _partial_sums(lines: list[_Line], nouns: str) -> Figure:
     return figure
 
 
+def _short(subject: str, index: int) -> str:
+    name = legible(subject, f"no. {index + 1}")
+    return name if len(name) < 9 else "…" + name[-7:]
+
+
 def _subject_axis(axes: Axes, subjects: list[str]) -> None:
-    step = -(-len(subjects) // _NAMED_SUBJECTS)
-    shown = [
-        legible(subjects[index], f"no. {index + 1}") for index in range(0, len(subjects), step)
-    ]
-    labels = [subject if len(subject) < 9 else "…" + subject[-7:] for subject in shown]
-    axes.set_xticks(range(0, len(subjects), step), labels, rotation=90, size=7)
+    shown = range(0, len(subjects), -(-len(subjects) // _NAMED_SUBJECTS))
+    axes.set_xticks(shown, [_short(subjects[index], index) for index in shown], rotation=90, size=7)
 
 
 def _subjects(rows: Sequence[Row]) -> Figure:
@@ -159,9 +160,12 @@ def _subjects(rows: Sequence[Row]) -> Figure:
     ]
     for axes, (name, values, usual) in zip(panels, measures, strict=True):
         axes.plot(positions[~flagged], values[~flagged], "o", color="#0072b2", ms=3.5)
-        axes.plot(positions[flagged], values[flagged], "X", color="#d55e00", ms=7)
-        axes.update_datalim([(0, end) for end in usual])
+        axes.update_datalim([*enumerate(values), *((0, end) for end in usual)])
         axes.margins(y=0.15)
+        farthest = positions == np.abs(values - np.median(values)).argmax()
+        for index in positions[flagged | (farthest & (np.ptp(values) > 0))]:
+            label = _short(rows[index]["subject"], index)
+            name_dot(axes, label, index, values[index], flagged[index])
         axes.set_ylabel(name)
         axes.yaxis.set_major_locator(MaxNLocator(3))
     _subject_axis(panels[-1], [row["subject"] for row in rows])

@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from PIL import Image, ImageDraw, ImageFont
 
 DPI = 200
-INK, MUTED = "#1c2330", "#667085"
+INK, MUTED, FLAGGED = "#1c2330", "#667085", "#b84a00"
 # Blue against red and orange, darker further from zero: readable with any colour vision.
 Z_COLOURS = LinearSegmentedColormap.from_list(
     "z", ["#0a1f66", "#1559c9", "#4db3f2", "#f4f4f4", "#ffab3d", "#dd3a14", "#6b0010"], N=255
@@ -52,6 +52,16 @@ def legible(text: str, instead: str) -> str:
 
 def line_style(position: int) -> dict[str, Any]:
     return {"color": _LINES[position % len(_LINES)], "linestyle": _DASHES[position % len(_DASHES)]}
+
+
+def name_dot(axes: Axes, name: str, x: float, y: float, flagged: bool) -> None:
+    """Write a subject's name beside its dot, on the side that has room."""
+    side = 1 if x < np.dot(axes.get_xlim(), [0.2, 0.8]) else -1
+    look: dict[str, Any] = {"color": FLAGGED, "weight": "bold"} if flagged else {"color": MUTED}
+    look |= {"size": 6.5, "ha": "left" if side > 0 else "right", "va": "center", "zorder": 5}
+    if flagged:
+        axes.plot(x, y, "X", ms=5.5, mew=0, color=FLAGGED, zorder=5)
+    axes.annotate(name, (x, y), (4 * side, 0), textcoords="offset points", **look)
 
 
 def new_figure(width: float, height: float) -> Figure:
