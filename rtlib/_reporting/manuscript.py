@@ -243,9 +243,11 @@ def _rois(result: Result, _method: str) -> PrintedTable:
     if not (rows := result.rows("rois")):
         raise InputError(f"{result.name} has no regions of interest. Name them under `rois`.")
     printer, words = Printer(result, "rois", rows), result.description
+    everyone = result.provenance.get("n", len(result.provenance["subjects"]))
     columns = [
         *map(printer.column, ("roi", "n_voxels")),
         *printer.shared_size(),
+        *([printer.column("n")] if {row["n"] for row in rows} - {None, everyone} else []),
         *_statistic(result, [row[result.stat] for row in rows], [row["df"] for row in rows]),
         *map(printer.column, ("p", "p_fwe", "p_without_flagged")),
         replace(printer.column("d"), meaning=words.effect_size_of_means.removeprefix("d, ")),
@@ -358,7 +360,9 @@ def _cluster_peaks(result: Result, method: str) -> list[Row]:
         first |= {name: cluster[name] for name in _OF_THE_CLUSTER}
         first["region_p"] = region_p.get((first["label"], first["peak_z"] > 0))
         within = by_cluster.get(cluster["cluster"], [])
-        rows += [first, *(row for row in within if row["element"] != first["element"])]
+        # On the midline or a surface, a peak's label lacks the side that its region's name has.
+        same = first["element"], first["label"]
+        rows += [first, *(row for row in within if (row["element"], row["label"]) != same)]
     return rows + [row | {"cluster": "none"} for row in by_cluster.get(0, [])]
 
 
