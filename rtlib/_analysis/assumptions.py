@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtlib import _defaults
 from rtlib._methods.calibrated_rt import ClusterRt
 from rtlib._stats.design import Partition, flips_signs, level_doubt
 from rtlib._stats.model import GroupModel
@@ -16,7 +15,6 @@ from rtlib._study.design.named_design import NamedDesign
 _SKEWED, _SKEWED_FOR_CLUSTERS = 0.5, 0.7
 # Elements of a smooth map that are worth one independent value, roughly.
 _ELEMENTS_PER_VALUE = 30
-_SPREAD_ELEMENTS, _SPREAD_COHORTS = 100, 40
 # Most real maps are shifted by 0.5 to 1.5, which the report's diagnostics say without a warning.
 _OFF_CENTRE, _USUAL_SPREAD = 2.0, (0.5, 3.0)
 
@@ -48,22 +46,6 @@ def skewness(model: GroupModel) -> float | None:
         found.append(np.sqrt(counts[varies]) * cubes[varies] / squares[varies] ** 1.5)
     each = np.concatenate(found)
     return float(each.mean()) if len(each) else None
-
-
-def null_spread(model: GroupModel) -> float:
-    """The SD of t over cohorts with no effect, as a share of Student's.
-
-    A mixed model holds its between-subject variance at 0 or more, which makes t too narrow.
-    """
-    if model.variances is None or model.design.statistic != "t" or model.design.df <= 2:
-        return 1
-    step = -(-model.data.shape[-1] // _SPREAD_ELEMENTS)
-    few = GroupModel(model.data[:, ::step], model.design, model.variances[:, ::step])
-    # Real noise shifts whole maps, so many cohorts count for more than many elements.
-    cohorts = [cohort.data for cohort in few.null_cohorts(_SPREAD_COHORTS, _defaults.SEED)]
-    variances = np.tile(model.variances[:, ::step], len(cohorts))
-    fit = GroupModel(np.hstack(cohorts), model.design, variances).fit
-    return float(np.sqrt(np.mean(np.square(fit.z[fit.varies])))) if fit.varies.any() else 1
 
 
 def violations(

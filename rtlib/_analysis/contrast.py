@@ -92,6 +92,11 @@ def find_result(
         tables, of_rois, permutations = roi_results(maps, roi_test, threads)
         outputs, claims = outputs + tables, claims | of_rois
     notes, others = list(study.notes), maps.without_flagged
+    if study.mixed and has_d(study):
+        notes.append(
+            "Under mixed effects no d is corrected for selection, since the correction is biased "
+            "there. Report a region's or an ROI's mean d, not a peak's."
+        )
     if isinstance(others, str) or (others and others.withheld and not maps.withheld):
         why = others if isinstance(others, str) else others.withheld
         notes.append(f"The test could not be repeated without the flagged subjects. {why}")

@@ -46,9 +46,6 @@ def map_sizes(maps: GroupMaps) -> MapSizes:
     if why_no_d(study):
         return MapSizes(at_peak=at_peak, has_levels=study.stat == "F" and study.design is not None)
     at_peak |= _d_columns(maps, at_peak["peak_t"], at_peak["peak_df"], at_peak["peak_n"])
-    if maps.half_map:
-        # The correction learns from the whole distribution of t.
-        at_peak = {name: at_peak[name] for name in (*known, "d")}
     return MapSizes(at_peak=at_peak)
 
 
@@ -62,10 +59,13 @@ def _d_columns(maps: GroupMaps, t: Floats, df: Floats, people: Ints) -> dict[str
     else:
         n, lost_df = np.asarray(1 / sum(1 / size for size in sample)), len(sample)
     n = np.broadcast_to(n, len(t))
-    posterior = Posterior(t / maps.null_spread, df, n)
+    # The correction learns from the whole distribution of t, and takes it to be noncentral t.
+    if maps.half_map or maps.study.mixed:
+        return {"d": t / np.sqrt(n)}
+    posterior = Posterior(t, df, n)
     sizes = posterior.sizes()
     return {
-        "d": t / np.sqrt(n),
+        "d": sizes.d,
         "d_corrected": sizes.corrected,
         "d_low": sizes.low,
         "d_high": sizes.high,

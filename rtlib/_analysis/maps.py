@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from rtlib._analysis.assumptions import (
     AssumptionViolation,
     doubts_about_z,
-    null_spread,
     skewness,
     violations,
 )
@@ -47,8 +46,7 @@ class GroupMaps:
 
     `coverage` is a whole map. Without subjects there is no fit and no quality. A `half_map` is a
     finished one whose other tail was set to 0. `statistic` is t or F, where z was made from one.
-    `parts` are those of a conjunction. `fwhm` is the residuals' smoothness in mm, and
-    `null_spread` the SD of t where there is no effect, as a share of Student's.
+    `parts` are those of a conjunction. `fwhm` is the residuals' smoothness in mm.
     """
 
     study: Study
@@ -64,7 +62,6 @@ class GroupMaps:
     quality: tuple[SubjectQuality, ...] = ()
     half_map: bool = False
     fwhm: tuple[float, ...] = ()
-    null_spread: float = 1
     parts: tuple["GroupMaps", ...] = ()
 
     @property
@@ -202,7 +199,6 @@ def group_maps(study: Study) -> GroupMaps:
         skewness=skew,
         violations=found,
         fwhm=fwhm,
-        null_spread=null_spread(fitted.sample),
     )
 
 
