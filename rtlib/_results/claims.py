@@ -11,8 +11,8 @@ from rtlib._methods import METHODS
 
 Standing = Literal["valid", "nominal", "withheld"]
 
-# In standard errors: 95% of the differences between two seeds' p values are smaller.
-_OTHER_SEED = 1.96 * math.sqrt(2)
+# In standard errors: 99% of the differences between two seeds' p values are smaller.
+_OTHER_SEED = 2.576 * math.sqrt(2)
 # The words that claim a level, each with what stands for it where the level is not assured.
 _WEAKER = {
     r"\b(?:family-wise )?corrected(?= p\b)": "nominal",
