@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks import accuracy, replication
+from benchmarks import accuracy, certainty, replication
 from benchmarks.false_alarms import claims
 from benchmarks.null_cohorts import CASES
 from benchmarks.trials import REGION_TEST
@@ -50,3 +50,23 @@ def test_planted_regions_are_named_and_their_neighbours_are_not(real):
     run = accuracy.planted(str(real / "pain/rejection.nii.gz"), options, 3, 0)
     named, false = run.regions[REGION_TEST]
     assert (named > 5, false) == (True, 0)
+
+
+@pytest.mark.parametrize("kind", certainty.DESIGNS)
+def test_region_intervals_cover_and_few_are_wrongly_ruled_out(real, kind):
+    noise, rng = (
+        certainty.region_means(str(real / "pain/rejection.nii.gz")),
+        np.random.default_rng(0),
+    )
+    n = 160 if kind == "groups" else 40
+    covered, ruled_out, wrong = np.transpose(
+        [certainty.verdicts(noise, kind, n, rng) for _ in range(400)]
+    )
+    assert 0.93 < covered.mean() < 0.97
+    assert 0 < wrong.sum() < 0.05 * ruled_out.sum()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_uneven_coverage_invents_no_difference():
+    alarms = np.sum([certainty.uneven_coverage(seed, 40) for seed in range(10)], axis=0)
+    assert (alarms <= stats.binom.ppf(0.999, 10, 0.05)).all()
