@@ -12,6 +12,7 @@ from support import (
     PATTERN,
     ROOT,
     environment,
+    execute,
     load,
     read_tsv,
     save,
@@ -156,3 +157,11 @@ def test_a_folder_that_cannot_be_written_is_named(words, capsys):
     Path("config.yaml").write_text("contrasts: [{name: c, statmap: z.nii}]")
     assert main(words) == 1
     assert "cannot be written" in capsys.readouterr().err
+
+
+def test_check_shows_an_accented_name_under_an_ascii_locale(tmp_path, monkeypatch):
+    write_cohort(folder=tmp_path)
+    write_config(tmp_path, contrasts=[{"name": "Zoë", "maps": PATTERN, "methods": ["fdr"]}])
+    for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
+        monkeypatch.setenv(name, value)
+    assert r"Zo\xeb: 8 subjects" in execute([sys.executable, "-m", "rtlib", "check"], tmp_path)

@@ -10,14 +10,13 @@ from rtlib._errors import InputError
 from rtlib._io.bundled import project_file
 from rtlib._io.storage import require_writable
 from rtlib._workflow.config_file import CONFIG, merged_config
-from rtlib._workflow.console.screen import logger_flags
+from rtlib._workflow.console.screen import logger_flags, write
 
 
 def check_config(arguments: argparse.Namespace) -> int:
     from rtlib._config.resolve import resolve
     from rtlib._study.contrasts import listed_contrasts
     from rtlib._workflow.checks import check_contrasts
-    from rtlib._workflow.job import printable
 
     given = read_config(arguments.configfile) if arguments.configfile else {}
     os.chdir(arguments.directory)
@@ -25,8 +24,7 @@ def check_config(arguments: argparse.Namespace) -> int:
     problems, remarks = check_contrasts(listed_contrasts(config), config.output)
     if problems:
         raise InputError("\n".join(problems))
-    for remark in remarks:
-        print(*map(printable, remark.split("\n")), sep="\n")
+    write(sys.stdout, [line for remark in remarks for line in remark.split("\n")])
     return 0
 
 
