@@ -1,4 +1,4 @@
-"""Write api.md from the docstrings of the public names. `make docs` runs this."""
+"""Write api.md from the docstrings, and columns.md from the columns. `make docs` runs this."""
 
 import inspect
 import re
@@ -8,12 +8,19 @@ from pathlib import Path
 from typing import Any, get_type_hints
 
 import rtlib
+from rtlib._results.columns import TABLES, column
+from rtlib._results.names import RESULTS
 
-PAGE = Path(__file__).with_name("api.md")
+PAGE, COLUMNS_PAGE = (Path(__file__).with_name(name) for name in ("api.md", "columns.md"))
 _INTRODUCTION = """# API reference
 
 Every public name of `rtlib`. [Library](library.md) shows how they fit together.
 This page is made from the docstrings: edit those, and run `make docs`."""
+_ABOUT_COLUMNS = """# Columns
+
+Each [table's](outputs.md) columns in order, with their headings in print. A t test has no `F` or
+`level_means`, an F test has no `t`, and only surfaces have structures, vertices and areas.
+This page is made from `rtlib/_results/columns.py`: edit that, and run `make docs`."""
 _FIELD_SECTIONS = {"Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns"}
 
 
@@ -28,6 +35,22 @@ def reference() -> str:
     of_a_method = get_type_hints(rtlib.Analysis.__getitem__)["return"]
     last = _entry("analysis[method]", of_a_method, "##")
     return "\n\n".join([_INTRODUCTION, "\n".join(index), *entries, *last]) + "\n"
+
+
+def columns() -> str:
+    """A column is explained under the first table that has it with that meaning."""
+    blocks, explained = [_ABOUT_COLUMNS], set()
+    for table in (name for name in TABLES if name in RESULTS or name == "thresholds"):
+        names, lines = TABLES[table].split(), ["| Column | Heading | Meaning |", "|---|---|---|"]
+        for name, one in ((name, column(table, name)) for name in names):
+            if one.meaning and (name, one) not in explained:
+                meaning = one.meaning[0].upper() + one.meaning[1:]
+                lines.append(f"| `{name}` | {_cell(one.heading)} | {_cell(meaning)} |")
+            explained.add((name, one))
+        file = re.split("}_|}/", RESULTS.get(table, f"{table}.tsv"))[-1]
+        blocks += [f"## `{file}`", textwrap.fill(", ".join(f"`{name}`" for name in names), 100)]
+        blocks += ["\n".join(lines)] if lines[2:] else []
+    return "\n\n".join(blocks) + "\n"
 
 
 def _entry(name: str, member: Any, heading: str) -> Iterator[str]:
@@ -76,3 +99,4 @@ def _cell(text: str) -> str:
 
 if __name__ == "__main__":
     PAGE.write_text(reference(), "utf-8")
+    COLUMNS_PAGE.write_text(columns(), "utf-8")

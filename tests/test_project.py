@@ -90,6 +90,7 @@ def test_every_public_name_is_documented():
 
 def test_the_api_reference_is_current():
     assert make_api.PAGE.read_text("utf-8") == make_api.reference(), "Run `make docs`."
+    assert make_api.COLUMNS_PAGE.read_text("utf-8") == make_api.columns(), "Run `make docs`."
 
 
 def test_each_link_in_the_manual_leads_to_a_file_and_a_heading():
