@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rtlib._plotting.journal_figure import JournalFigure, checked_width, journal_style
-from rtlib._plotting.style import INK, MUTED, STYLE, legible, line_style, new_figure
+from rtlib._plotting.style import INK, MUTED, STYLE, legible, line_style, name_dot, new_figure
 from rtlib._results.record import Record
 from rtlib._stats.result import Floats
 from rtlib._study.design.estimands import Estimand, TestedEffect
@@ -58,8 +58,20 @@ def _panels(record: Record, titles: Sequence[str], all_means: Sequence[Floats]) 
         bottom = (rows - 1 - row) * (_PANEL + legend) + 0.65
         axes = figure.add_axes((0.075 + column * 0.32, bottom / height, 0.245, 1.5 / height))
         axes.set_title(title, loc="left", pad=6 + 72 * legend)
-        _draw_effect(axes, effect, means, record.null_value)
+        _name_dots(axes, record, _draw_effect(axes, effect, means, record.null_value))
     return figure
+
+
+def _name_dots(axes: Axes, record: Record, dots: Floats) -> None:
+    """Name the highest and the lowest dot, and those of flagged subjects."""
+    about = record.provenance["subjects"]
+    ids = [about[int(row)]["id"] for row in dots[:, 0]]
+    flagged = {row["subject"] for row in record.rows("subjects") if row["flags"]}
+    drawn = np.flatnonzero(np.isfinite(dots[:, 2]))
+    ends = drawn[np.argsort(dots[drawn, 2])[[0, -1]]] if len(drawn) else drawn
+    for index, (subject, (row, x, y)) in enumerate(zip(ids, dots, strict=True)):
+        if subject in flagged or index in ends:
+            name_dot(axes, _name(subject, f"no. {row + 1:.0f}", 14), x, y, subject in flagged)
 
 
 def effect_page(record: Record, title: str, means: Floats, width: Any) -> JournalFigure:
@@ -97,17 +109,17 @@ def _legend_columns(effect: TestedEffect) -> int:
     return max(32 // (longest + 5), 1)
 
 
-def _draw_effect(axes: Axes, effect: TestedEffect, means: Floats, null_value: float) -> None:
-    """`means` are subjects × conditions, at one place."""
+def _draw_effect(axes: Axes, effect: TestedEffect, means: Floats, null_value: float) -> Floats:
+    """`means` are subjects × conditions, at one place. Returns each dot's subject, x and y."""
     legend: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
     legend |= {"ncols": _legend_columns(effect), "borderaxespad": 0.1, "borderpad": 0.1}
     legend |= {"handlelength": 1.6, "columnspacing": 1, "handletextpad": 0.5, "labelspacing": 0.3}
     legend |= {"alignment": "left", "title_fontsize": 7.5}
     if effect.has_lines:
-        _draw_lines(axes, effect, means)
+        dots = _draw_lines(axes, effect, means)
         legend["title"] = _name(", ".join(effect.factors), "Level") or None
     else:
-        _draw_cells(axes, effect, means)
+        dots = _draw_cells(axes, effect, means)
         if effect.factors[1:]:
             legend["title"] = _name(effect.factors[-2], "Level")
         if effect.contrast or not (effect.n_within or effect.persons):
@@ -117,6 +129,7 @@ def _draw_effect(axes: Axes, effect: TestedEffect, means: Floats, null_value: fl
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     contrast = _name(effect.contrast, "Contrast")
     axes.set_ylabel("\n".join(textwrap.wrap(contrast, 26)[:2]) or "Mean value")
+    return np.vstack(dots)
 
 
 def _mark_level(axes: Axes, value: float) -> None:
@@ -137,7 +150,7 @@ def _level_names(levels: Sequence[str]) -> list[str]:
     return [_name(level, f"no. {index}", 22) for index, level in enumerate(levels, 1)]
 
 
-def _draw_cells(axes: Axes, effect: TestedEffect, means: Floats) -> None:
+def _draw_cells(axes: Axes, effect: TestedEffect, means: Floats) -> list[Floats]:
     """The last factor lies along the axis, the one before has the colours, and the rest blocks."""
     cells = [("", "", "", *one.levels) for one in effect.estimands]
     keys = [(", ".join(filter(None, cell[:-2])), cell[-2], cell[-1]) for cell in cells]
@@ -151,6 +164,7 @@ def _draw_cells(axes: Axes, effect: TestedEffect, means: Floats) -> None:
         if effect.persons
     ]
     repeated = bool(effect.n_within) or sum(map(len, persons)) > len(set(effect.persons or ()))
+    dots = []
     for block, name in dict.fromkeys(key[:2] for key in keys):
         chosen = [
             pair
@@ -163,7 +177,7 @@ def _draw_cells(axes: Axes, effect: TestedEffect, means: Floats) -> None:
         colour = str(line_style(index)["color"])
         spread = (0 if effect.persons else 0.3 * gap) if series[1:] or repeated else 0.18
         across = [at + _jitter(one, spread) for at, one in zip(x, ones, strict=True)]
-        _draw_subjects(axes, effect, ones, means, np.concatenate(across), colour)
+        dots.append(_draw_subjects(axes, effect, ones, means, np.concatenate(across), colour))
         found = [estimates(effect, one, means[None]) for one in ones]
         centre, high = np.array([[one.estimate[0], one.high[0]] for one in found]).T
         style: dict[str, Any] = {"marker": _MARKERS[index % len(_MARKERS)], "ms": 4.5, "lw": 1.4}
@@ -195,6 +209,7 @@ def _draw_cells(axes: Axes, effect: TestedEffect, means: Floats) -> None:
             axes.text(middle, 0.99, title, ha="center", va="top", transform=above)
             if index:
                 axes.axvline(step * index - 0.75, color=MUTED, lw=0.4)
+    return dots
 
 
 def _jitter(estimand: Estimand, spread: float) -> Floats:
@@ -204,7 +219,7 @@ def _jitter(estimand: Estimand, spread: float) -> Floats:
 
 def _draw_subjects(
     axes: Axes, effect: TestedEffect, ones: list[Estimand], means: Floats, x: Floats, colour: str
-) -> None:
+) -> Floats:
     """A dot for each row of these estimands, and a thin line through each person's visits."""
     y = np.concatenate([points(effect, one, means) for one in ones])
     axes.plot(x, y, "o", ms=2.6, mew=0, color=colour, alpha=0.45, zorder=2)
@@ -215,6 +230,7 @@ def _draw_subjects(
         breaks = np.flatnonzero(persons[order][1:] != persons[order][:-1]) + 1
         gapped = (np.insert(values[order], breaks, np.nan) for values in (x, y))
         axes.plot(*gapped, lw=0.4, color=colour, alpha=0.3, zorder=1)
+    return np.column_stack([[row for one in ones for row in one.rows], x, y])
 
 
 def _line_name(effect: TestedEffect, estimand: Estimand) -> str:
@@ -223,12 +239,13 @@ def _line_name(effect: TestedEffect, estimand: Estimand) -> str:
     return ", ".join([estimand.x.name, *estimand.levels] if several else estimand.levels)
 
 
-def _draw_lines(axes: Axes, effect: TestedEffect, means: Floats) -> None:
+def _draw_lines(axes: Axes, effect: TestedEffect, means: Floats) -> list[Floats]:
     names = _level_names([_line_name(effect, one) for one in effect.estimands])
+    dots = []
     for index, (estimand, name) in enumerate(zip(effect.estimands, names, strict=True)):
         assert estimand.x is not None
         x, style = np.array(estimand.x.numbers)[list(estimand.rows)], line_style(index)
-        _draw_subjects(axes, effect, [estimand], means, x, style["color"])
+        dots.append(_draw_subjects(axes, effect, [estimand], means, x, style["color"]))
         grid = np.linspace(x.min(), x.max(), _BAND_POINTS)
         fitted, r = line(effect, estimand, means, grid), correlation(effect, estimand, means)
         label = ", ".join(filter(None, [name, f"r = {number(r)}" if np.isfinite(r) else ""]))
@@ -237,3 +254,4 @@ def _draw_lines(axes: Axes, effect: TestedEffect, means: Floats) -> None:
     numbers = dict.fromkeys(one.x.name for one in effect.estimands if one.x)
     axes.set_xlabel(_name(" or ".join(numbers), "The tested column"))
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    return dots

@@ -24,13 +24,13 @@ def size_text(row: Row) -> str:
 def how_sure(record: Record, advise: bool = True) -> list[str]:
     """What could change the findings: another seed, or doing without some subjects."""
     return [
-        *_borderline_sentences(record, advise),
-        *_flagged_sentences(record),
+        *borderline_sentences(record, advise),
+        *flagged_sentences(record),
         *hinge_sentences(record),
     ]
 
 
-def _borderline_sentences(record: Record, advise: bool) -> list[str]:
+def borderline_sentences(record: Record, advise: bool) -> list[str]:
     lead, sentences, close = record.lead, [], list[float]()
     claim, of_regions = record.claim("p", lead.method), record.claims["regions"]
     if not (claim and claim.relabellings):
@@ -94,7 +94,7 @@ def _few(names: Sequence[str]) -> str:
     return joined([*names[:3], f"{len(names) - 3} more"] if names[4:] else names)
 
 
-def _flagged_sentences(record: Record) -> list[str]:
+def flagged_sentences(record: Record) -> list[str]:
     if not record.flagged:
         return []
     lead, held, lost = record.lead, [], []
