@@ -129,6 +129,7 @@ def find_result(
         n_regions=len(lender.regions.labels) if lender and lender.regions else 0,
         n_regions_outside=findings.atlas.n_outside if findings.atlas else None,
         atlas_choices=findings.atlas.choices if findings.atlas else (),
+        region_runs=findings.atlas.runs() if findings.atlas else {},
         smallest_effect=smallest_effect,
         region_means=plain(region_means.astype(np.float32).astype(str).astype(float)),
         roi_members={name: roi.members(maps.domain).tolist() for name, roi in study.rois.items()},

@@ -180,6 +180,7 @@ class Record:
     smallest_effect : the d under which a region's mean is ruled out, if any can be
     region_means : the subjects' means, as the rows of `atlas_regions` × subjects × conditions
     roi_members : each ROI's places among the analysed elements
+    region_runs : each atlas region's places among them, as the start and stop of each run
     flagged : the subjects with a warning, if the tests were repeated without them
     tested_effect : what its plot and `estimates` show of the subjects' means
     anova : the name of the entry that it is one term of, if any
@@ -207,6 +208,7 @@ class Record:
     smallest_effect: float | None = None
     region_means: Sequence[Any] = ()
     roi_members: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    region_runs: Mapping[str, Sequence[int]] = field(default_factory=dict)
     flagged: tuple[str, ...] = ()
     n_regions_outside: int | None = None
     atlas_choices: tuple[str, ...] = ()

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -66,6 +67,15 @@ class Labels:
 
     def is_on_midline(self, element: int) -> bool:
         return False
+
+    def runs(self) -> dict[str, list[int]]:
+        """Each region's elements, as the start and stop of each run of them."""
+        edges = np.flatnonzero(np.diff(self.codes, prepend=0, append=0)).tolist()
+        found: dict[str, list[int]] = {}
+        for start, stop in pairwise(edges):
+            if code := int(self.codes[start]):
+                found.setdefault(self.names[code], []).extend((start, stop))
+        return found
 
     def regions(self, members: Ints) -> str | None:
         """Those that hold most of these elements, with their shares."""
