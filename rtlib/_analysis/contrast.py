@@ -9,6 +9,7 @@ import numpy as np
 
 from rtlib import _defaults
 from rtlib._analysis.audit import Audit, audit
+from rtlib._analysis.conjunction import conjunction_rows, conjunction_sentences
 from rtlib._analysis.description import describe
 from rtlib._analysis.findings import Findings
 from rtlib._analysis.maps import GroupMaps, as_saved, group_maps
@@ -91,6 +92,9 @@ def find_result(
     if study.design and roi_test:
         tables, of_rois, permutations = roi_results(maps, roi_test, threads)
         outputs, claims = outputs + tables, claims | of_rois
+    if study.parts:
+        rows, of_places = conjunction_rows(maps, settings.atlas, roi_test, threads)
+        outputs, claims = [*outputs, maps.table("conjunction", rows)], claims | of_places
     notes, others = list(study.notes), maps.without_flagged
     if study.mixed and has_d(study):
         notes.append(
@@ -109,6 +113,8 @@ def find_result(
         description = replace(
             description, lender=claims[lender.method.name].worded(lender.description)
         )
+    if roi_test and (sentences := conjunction_sentences(claims, roi_test)):
+        description = replace(description, model=(*description.model, *sentences))
     tables = with_level_means(maps, [one for one in outputs if isinstance(one, Table)])
     result = Result(
         name=name,

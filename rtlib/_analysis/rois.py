@@ -29,7 +29,7 @@ def roi_results(
     inside = rois_in_mask(rois, domain)[0]
     in_any = np.isin(np.arange(len(domain)), np.concatenate(list(inside.values())))
     data, variances = Cohort(study).matrices(domain.spread(in_any))
-    column_of, means, design = np.cumsum(in_any) - 1, _means(maps), study.design.build()
+    column_of, means, design = np.cumsum(in_any) - 1, roi_means(maps), study.design.build()
     settings = replace(settings, tail="positive" if study.stat == "F" else settings.tail)
     p, corrected = _p_values(means, settings)
 
@@ -39,7 +39,7 @@ def roi_results(
     decisive, others = _decisive_people(means, corrected, settings), maps.without_flagged
     again = None
     if isinstance(others, GroupMaps) and not others.withheld:
-        again = _p_values(_means(others), settings)[1]
+        again = _p_values(roi_means(others), settings)[1]
 
     rows, permutations = means.estimates(), 0
     for index, (row, (name, roi)) in enumerate(zip(rows, rois.items(), strict=True)):
@@ -63,7 +63,7 @@ def roi_results(
     return [maps.table("rois", rows), values], claims, permutations
 
 
-def _means(maps: GroupMaps) -> SubjectMeans:
+def roi_means(maps: GroupMaps) -> SubjectMeans:
     def place(roi: StudyRoi) -> Place:
         if isinstance(roi, PlacedRoi):
             return roi.members(maps.domain)
@@ -81,7 +81,7 @@ def _p_values(means: SubjectMeans, settings: RoiSettings) -> tuple[Floats, Float
 
     fit = means.model().fit
     p = np.where(fit.varies, p_values(fit.z, settings.tail), 1)
-    corrected = np.concatenate(list(map(_holm, p.reshape(-1, len(means.study.rois)))))
+    corrected = np.concatenate(list(map(holm, p.reshape(-1, len(means.study.rois)))))
     return p, np.minimum(settings.comparisons * corrected, 1)
 
 
@@ -134,7 +134,7 @@ def _peak(
     return row, small_volume.fit
 
 
-def _holm(p: Floats) -> Floats:
+def holm(p: Floats) -> Floats:
     rising = np.argsort(p)
     adjusted = np.empty(len(p))
     adjusted[rising] = np.maximum.accumulate(p[rising] * np.arange(len(p), 0, -1))

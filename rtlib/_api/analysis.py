@@ -187,6 +187,8 @@ class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
     thresholds : DataFrame
         A row for each method, as in `thresholds.tsv`.
     audit, rois : DataFrame or None
+    conjunction : DataFrame or None
+        Of a conjunction, the test of each ROI and region.
     estimates : DataFrame or None
         The cells' means or the groups' slopes in each ROI, large cluster and region.
     atlas_regions : DataFrame or None
@@ -199,6 +201,7 @@ class Analysis(_Outputs, Mapping[str, MethodAnalysis]):
     between_variance, d, d_corrected = _map("between_variance"), _map("d"), _map("d_corrected")
     thresholds, audit, rois = _table("thresholds"), _table("audit"), _table("rois")
     atlas_regions, estimates = _table("atlas_regions"), _table("estimates")
+    conjunction = _table("conjunction")
 
     def __init__(self, result: "Result", run: Run | None = None) -> None:
         super().__init__(result, run.mesh if run else None)

@@ -33,6 +33,12 @@ def with_tail(contrast: Contrast, tail: Tail) -> Contrast:
 
 def as_conjunction(contrast: Contrast, parts: tuple[Part, ...], asked: str | None) -> Contrast:
     """Parts with a tail direct the conjunction. If theirs differ, positive means each as asked."""
+    rois = contrast.study.rois
+    if rois and (finished := [part.name for part in parts if part.study.finished]):
+        note = f"Not run, since {listing(finished)} has no subjects: the test of `rois`."
+        contrast, rois = replace(contrast, notes=(*contrast.notes, note)), {}
+    # Each part is tested in the conjunction's ROIs, whichever it has as an entry of its own.
+    parts = tuple(replace(part, study=replace(part.study, rois=rois)) for part in parts)
     contrast = replace(contrast, study=StudySettings(conjunction=parts))
     tails = {part.tail for part in parts}
     if tails == {"both"}:
@@ -78,7 +84,7 @@ def without_subjects(contrast: Contrast, written_keys: set[str], conjunction: bo
         "methods": [] if contrast.default_methods else needy,
         "audit": ["the audit"] * bool(contrast.audit),
         "smoothing_fwhm": ["smoothing"] * bool(contrast.study.smoothing_fwhm),
-        "rois": ["the test of `rois`"] * bool(contrast.study.rois),
+        "rois": ["the test of `rois`"] if contrast.study.rois and not conjunction else [],
         "min_coverage": ["`min_coverage`"] * (contrast.study.min_coverage < 1),
     }
     for key, names in asked.items():
@@ -90,8 +96,11 @@ def without_subjects(contrast: Contrast, written_keys: set[str], conjunction: bo
         contrast = _without(contrast, lambda method: method.fits_the_noise, because)
     passed = asked["audit"] + asked["rois"] + ([] if conjunction else asked["smoothing_fwhm"])
     notes = tuple(f"Not run, since {what} has no subjects: {name}." for name in passed)
-    study = replace(contrast.study, smoothing_fwhm=0, rois={}, min_coverage=1)
-    return replace(contrast, study=study, audit=None, roi_test=None, notes=contrast.notes + notes)
+    study = replace(contrast.study, smoothing_fwhm=0, min_coverage=1)
+    contrast = replace(contrast, study=study, audit=None, notes=contrast.notes + notes)
+    return (
+        contrast if conjunction else replace(contrast, study=replace(study, rois={}), roi_test=None)
+    )
 
 
 def pair_contrasts(contrast: Contrast) -> list[Contrast]:

@@ -135,7 +135,7 @@ def _contrast(written: _Entry, entry: _Entry, example_seed: int) -> Contrast:
         ),
         background=_mni_in_any_case(entry["background"]),
         audit=audit,
-        roi_test=roi_test if entry["rois"] else None,
+        roi_test=roi_test if entry["rois"] or "conjunction" in written else None,
         default_methods=entry["methods"] == _defaults.ANALYSIS["methods"],
     )
     if contrast.study.finished or "conjunction" in written:

@@ -258,7 +258,7 @@ class AuditSettings:
 
 @dataclass(frozen=True)
 class RoiSettings:
-    """How the ROIs are tested. The 5% is shared among `comparisons` contrasts."""
+    """How ROIs, and a conjunction's regions, are tested. `comparisons` contrasts share the 5%."""
 
     tail: Tail
     seed: int

@@ -211,6 +211,29 @@ def roi_table(record: Record) -> PrintedTable:
     return table_of("Regions of interest", columns, record.claims["rois"].caveat)
 
 
+def conjunction_tables(record: Record) -> list[PrintedTable]:
+    """All the ROIs, and the regions that hold every effect."""
+    found = []
+    for kind, title in (("roi", "Regions of interest"), ("region", "Regions")):
+        if claim := record.claim(f"conjunction_{kind}"):
+            tested = [row for row in record.rows("conjunction") if row["place"] == kind]
+            rows = [row for row in tested if kind == "roi" or row["p_fwe"] <= claim.level]
+            printer = Printer(record, "conjunction", sorted(rows, key=lambda row: row["p_fwe"]))
+            columns = [printer.names("name") if kind == "region" else printer.column("name")]
+            columns += [
+                printer.column("sign"),
+                printer.column("p_fwe", claim.worded("Corrected p")),
+            ]
+            columns.append(printer.column("p_parts"))
+            passed = sum(row["p_fwe"] <= claim.level for row in tested)
+            summary = claim.worded(f"Of {len(tested)}, the conjunction is significant in {passed}.")
+            how = f"p is {claim.note}."
+            if kind == "region":
+                how += " The effects need not lie in the same part of a region."
+            found.append(table_of(title, columns, summary, how, claim.caveat))
+    return found
+
+
 def audit_table(record: Record) -> PrintedTable:
     rows = [row | {"method": record.methods[row["method"]].title} for row in record.rows("audit")]
     printer = Printer(record, "audit", rows)

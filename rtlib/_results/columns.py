@@ -125,6 +125,11 @@ COLUMNS = {
         "of each level or its slope, adjusted for any covariates. Selection exaggerates their "
         "differences, except in an ROI",
     ),
+    "conjunction.place": _text("Place", "roi or region"),
+    "conjunction.name": _text("Name"),
+    "conjunction.p_fwe": _p("Corrected p", "", ""),
+    "conjunction.p_largest": _p("Largest p", "among the contrasts", ""),
+    "conjunction.p_parts": _text("Each contrast's p"),
     "estimates.place": _text("Place", "roi, cluster or region"),
     "estimates.name": _text("Name"),
     "estimates.level": _text("Level", "a cell, or a group's slope"),
@@ -197,6 +202,7 @@ TABLES = {
     "rois": "roi n_voxels mean_effect t F df p p_fwe d d_low d_high peak_z x y z peak_p_fwe n "
     "coverage level_means structure peak_vertex drawn_mm3 n_shared peak_borderline "
     "p_without_flagged hinges_on",
+    "conjunction": "place name sign p_fwe p_largest p_parts",
     "estimates": "place name level estimate low high r n",
     "subjects": "subject used reason coverage voxels_lost scale similarity flags resampled",
     "overlap": "method_a method_b n_a n_b n_both dice",

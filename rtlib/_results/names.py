@@ -66,6 +66,7 @@ RESULTS = {
     "cores_names": _STEM + "_desc-cores_dseg.tsv",
     "regions_dseg": _STEM + "_desc-regions_dseg.nii.gz",
     "regions_names": _STEM + "_desc-regions_dseg.tsv",
+    "conjunction": _STEM + "_conjunction.tsv",
     "rois": _STEM + "_rois.tsv",
     "roi_values": _STEM + "_roi_values.tsv",
     "frequency": _METHOD + "_stat-frequency_statmap.nii.gz",
@@ -188,6 +189,7 @@ class Layout:
     format: ImageFormat
     has_sizes: bool
     has_rois: bool
+    is_conjunction: bool
 
     @classmethod
     def of(cls, contrast: Contrast) -> "Layout":
@@ -201,6 +203,7 @@ class Layout:
             format=contrast.format,
             has_sizes=has_size_maps(study, contrast.statistic),
             has_rois=bool(study.rois),
+            is_conjunction=bool(study.conjunction),
         )
 
     def methods_with(self, kind: str) -> list[str]:
@@ -248,6 +251,7 @@ class Layout:
             **dict.fromkeys(("d", "d_corrected"), self.has_sizes),
             **dict.fromkeys(("rois", "roi_values"), self.has_rois),
             **dict.fromkeys(_OF_RT_CLUSTER, ClusterRt.name in self.methods),
+            "conjunction": self.is_conjunction,
             "f": fitted == "F",
             "between_variance": self.mixed,
             "audit": bool(self.audited),
@@ -265,7 +269,7 @@ _FORMATS = [ImageFormat(extension) for extension in (NIFTI, CIFTI, PARCELS, CONN
     for sides in ((), ("L", "R"))
 ]
 _FULLEST = [
-    Layout(True, statistic, True, tuple(METHODS), tuple(METHODS), image_format, True, True)
+    Layout(True, statistic, True, tuple(METHODS), tuple(METHODS), image_format, True, True, True)
     for statistic in "tF"
     for image_format in _FORMATS
 ]

@@ -10,7 +10,7 @@ from rtlib import _defaults
 from rtlib._errors import InputError
 from rtlib._stats.cores import Excursions
 from rtlib._stats.design import Design
-from rtlib._stats.model import checked_model
+from rtlib._stats.model import GroupModel, checked_model
 from rtlib._stats.relabel import Engine
 from rtlib._stats.result import Floats, Ints, Tail, tail_signs
 
@@ -143,8 +143,15 @@ def region_test(
     """
     model = checked_model(data, design, variances)
     numbers = _checked_labels(labels, model.data.shape[-1])
+    return regions_of_model(model, numbers, tail, permutations, seed, threads)
+
+
+def regions_of_model(
+    model: GroupModel, labels: Ints, tail: Tail, permutations: int, seed: int, threads: int
+) -> RegionTest:
+    """`region_test` for any model, also one with missing values."""
     engine = model.engine(permutations, seed)
-    score = RegionScore(numbers, engine, model.tested_tail(tail))
+    score = RegionScore(labels, engine, model.tested_tail(tail))
     return score.test(engine.null_distribution(score, threads), engine.observed(), model.fit.z)
 
 

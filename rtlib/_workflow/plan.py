@@ -178,10 +178,13 @@ class Plan:
         def workload(wildcards: Wildcards) -> Workload:
             subjects, voxels = self._inputs[wildcards.label].size
             contrast = self.contrasts[wildcards.label]
-            studies = [part.study for part in contrast.study.conjunction] or [contrast.study]
             quick = [method for method in contrast.methods if not method.is_slow]
             asked = any(method.relabels or method.section == "rft" for method in quick)
-            plain = not any(study.variances or study.design.columns for study in studies)
+            plain = not (
+                contrast.study.conjunction
+                or contrast.study.variances
+                or contrast.study.design.columns
+            )
             if plain and contrast.study.min_coverage == 1 and not asked:
                 return Workload(read=subjects, voxels=voxels)
             flips = max(method.calibrating_flips() for method in contrast.methods)

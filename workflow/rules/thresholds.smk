@@ -87,6 +87,7 @@ for batch in plan.batches:
             d=batch.files("d"),
             d_corrected=batch.files("d_corrected"),
             subject_values=batch.files("values"),
+            conjunction=batch.files("conjunction"),
             estimates=batch.files("estimates"),
             agreement=batch.files("agreement"),
             overlap=batch.files("overlap"),
