@@ -80,7 +80,7 @@ def test_provenance(results, real):
     faces = provenance["contrasts"]["faces"]
     assert faces["sha256"][str(path)] == hashlib.sha256(path.read_bytes()).hexdigest()
     assert (len(faces["sha256"]), faces["seeds"]) == (30, {"rtCluster": 0, "rtCalibrated": 0})
-    assert provenance["format_version"] == 1
+    assert provenance["format_version"] == 2
     assert {"work/", "*.html"} < set((results / ".bidsignore").read_text().split())
     assert provenance["versions"]["numpy"] == np.__version__
     assert provenance["config"]["rt"]["min_null"] == 0.5
@@ -106,7 +106,10 @@ def test_analyse_gives_the_workflows_images_and_tables(results, real):
         assert np.array_equal(result.image.get_fdata(), expected)
         for kind in ["clusters", "peaks"] + ["cores"] * (name == "rtCluster"):
             table = pd.read_csv(f"{stem}_desc-{name}_{kind}.tsv", sep="\t")
-            table = table.astype({"n_replicate": "Int64"})
+            # The two spell a gap differently until they have nullable types.
+            ours, table = getattr(result, kind).convert_dtypes(), table.convert_dtypes()
+            assert ours.isna().equals(table.isna())
+            ours, table = (one.dropna(axis=1, how="all") for one in (ours, table))
             pd.testing.assert_frame_equal(
-                getattr(result, kind), table, check_dtype=False, rtol=1e-7
+                ours, table, check_dtype=False, check_exact=False, rtol=1e-7
             )
