@@ -64,7 +64,8 @@ def _pooling(model: GroupModel, named: NamedDesign | None) -> AssumptionViolatio
     found = variance_ratio(model, named.cells.labels if named and named.cells else None)
     if found is None or not found.differs:
         return None
-    where = "inside `groups`" if model.design.kind == "groups" else "beside `formula`"
+    # Only a formula has a description of its coding.
+    where = "beside `formula`" if named and named.description else "inside `groups`"
     return AssumptionViolation(
         "The test pools groups whose variances differ.",
         f"The groups' variances differ: the SD of '{found.larger}' is {found.ratio:.1f} times that "

@@ -1,6 +1,6 @@
 """A contrast's weights, as they are typed and in words."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -35,8 +35,8 @@ def weight_value(given: object, name: object) -> float:
     return value
 
 
-def sums_to_zero(weights: Mapping[str, float]) -> bool:
-    return abs(sum(weights.values())) <= 1e-9 * sum(map(abs, weights.values()))
+def sums_to_zero(weights: Collection[float]) -> bool:
+    return abs(sum(weights)) <= 1e-9 * sum(map(abs, weights))
 
 
 def weights_text(sets: Weights) -> str:

@@ -122,7 +122,7 @@ def _draw_effect(axes: Axes, effect: TestedEffect, means: Floats, null_value: fl
         dots = _draw_cells(axes, effect, means)
         if effect.factors[1:]:
             legend["title"] = _name(effect.factors[-2], "Level")
-        if effect.contrast or not (effect.n_within or effect.persons):
+        if effect.contrast or not (effect.compares_cells or effect.persons):
             _mark_level(axes, null_value)
     if axes.get_legend_handles_labels()[1]:
         axes.legend(**legend)

@@ -87,7 +87,7 @@ def effect_key(record: Record, place: str) -> str:
         dots += f" ({effect.contrast})"
     if effect.adjusted_for:
         dots += f", adjusted for {joined(effect.adjusted_for)}"
-    if effect.n_within and not effect.has_lines:
+    if effect.compares_cells:
         dots += f", with the {unit}'s own level removed"
         marks = (
             "Large marks are the cells' means, with 95% within-subject confidence intervals "

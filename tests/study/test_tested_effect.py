@@ -109,6 +109,14 @@ def test_cells_have_within_subject_intervals_also_from_saved_results(here, capsy
     assert ">emotion</text>" in (here / "effect.svg").read_text()
 
 
+def test_a_sum_of_conditions_keeps_each_subjects_level_in_its_intervals():
+    conditions = {name: images(data) for name, data in CELLS.items()}
+    found = in_roi(analyse(conditions=conditions, weights={"sad, low": 1, "sad, high": 1}))
+    means = np.array([data[:, BLOB].mean(axis=1) for data in CELLS.values()])
+    expected = stats.ttest_1samp(means, 0, axis=1).confidence_interval()
+    np.testing.assert_allclose([found.low, found.high], expected, atol=1e-5)
+
+
 def test_a_slope_over_visits_is_the_one_within_people(here):
     data = SLOPED.copy()
     visits = pd.DataFrame({"id": np.arange(N) // 3, "session": np.arange(N) % 3, "age": PEOPLE.age})

@@ -115,12 +115,12 @@ def _rows(matrix: Floats) -> tuple[tuple[float, ...], ...]:
 
 
 def _note_unbalanced(weights: Weights, what: str, log: CheckLog) -> None:
-    log.notes += [
-        f"The weights of {weights_text((one,))} sum to {sum(one.values()):.4g}, not 0. So the test "
-        f"also takes in what the {what} have in common, and not only how they differ."
-        for one in weights
-        if not sums_to_zero(one)
-    ]
+    if unbalanced := tuple(one for one in weights if not sums_to_zero(one.values())):
+        sums = joined([f"{sum(one.values()):.4g}" for one in unbalanced])
+        log.notes.append(
+            f"The weights of {weights_text(unbalanced)} sum to {sums}, not 0. So the test also "
+            f"takes in what the {what} have in common, and not only how they differ."
+        )
 
 
 def _with_groups(

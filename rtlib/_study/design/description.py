@@ -2,7 +2,7 @@
 
 import os
 
-from rtlib._config.weights import weights_meaning, weights_text
+from rtlib._config.weights import sums_to_zero, weights_meaning, weights_text
 from rtlib._geometry.grid import Grid
 from rtlib._io.formats import split_selector
 from rtlib._stats.design import compares_subjects
@@ -33,7 +33,7 @@ def design_text(study: Study) -> str:
     if settings.null_value:
         text += f" against {settings.null_value:g}"
     if not (design.equal_var or design.families or design.persons):
-        text += " with unequal variances"
+        text += ", and unequal variances" if design.within else " with unequal variances"
     if covariates := settings.design.covariates:
         text += f", adjusted for {joined(covariates)}"
     if design.sites:
@@ -54,7 +54,8 @@ def _test(study: Study, design: NamedDesign) -> str:
         return f"{design.statistic} test of the slope on {settings.design.slope}"
     if cells is None and design.statistic == "F":
         tested = weights_text(settings.weights) or joined(list(settings.conditions))
-        return f"within-subject F test of {tested}"
+        baseline = "" if all(map(sums_to_zero, design.weights)) else " against 0"
+        return f"within-subject F test of {tested}{baseline}"
     if cells is None:
         return "paired t test" if _is_difference(design) else "one-sample t test"
     sizes = joined([str(design.n_people(cells, level)) for level in cells.levels])

@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from rtlib._config.formula import Term
-from rtlib._config.weights import weights_text
+from rtlib._config.weights import sums_to_zero, weights_text
 from rtlib._study.design.formula_columns import Coding, centred
 from rtlib._study.design.hypothesis import independent, kronecker
 from rtlib._study.design.named_design import NamedDesign, Variable
@@ -54,6 +54,7 @@ class TestedEffect:
     """The estimands of a test, and the model between subjects that estimates them.
 
     factors : the names of what tells the estimands apart. The last `n_within` are within subjects
+    compares_cells : whether means are compared within subjects, so that a subject's level cancels
     contrast : names each subject's value, if that is a contrast of its conditions
     model : rows × columns, the intercept first
     adjusted_for : what the model holds besides the factors and the lines' numbers
@@ -61,6 +62,7 @@ class TestedEffect:
 
     factors: tuple[str, ...]
     n_within: int
+    compares_cells: bool
     estimands: tuple[Estimand, ...]
     contrast: str
     model: tuple[Numbers, ...]
@@ -117,6 +119,7 @@ def tested_effect(study: Study) -> TestedEffect | None:
     return TestedEffect(
         factors=tuple(factor.name for factor in factors),
         n_within=len(within),
+        compares_cells=bool(within) and not slopes and all(map(sums_to_zero, design.weights)),
         estimands=tuple(estimands),
         contrast=contrast,
         model=tuple(map(tuple, coding.values.tolist())),

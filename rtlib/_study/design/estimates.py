@@ -35,15 +35,16 @@ def estimates(effect: TestedEffect, estimand: Estimand, means: Floats) -> Interv
     """
     weights = np.array(estimand.powers[0 if estimand.x is None else 1])
     estimate, margin = _fitted(effect, weights, means @ estimand.conditions)
-    if len(cells := _cells_within(effect)) > 1:
+    if effect.compares_cells:
+        cells = _cells(effect)
         deviations = means @ (estimand.conditions - cells.mean(axis=0))
         margin = _fitted(effect, weights, deviations)[1] * np.sqrt(len(cells) / (len(cells) - 1))
     return Interval(estimate, estimate - margin, estimate + margin)
 
 
-def _cells_within(effect: TestedEffect) -> Floats:
-    """The weights of each cell, if means are shown for several within subjects."""
-    cells = [] if effect.has_lines else [one.conditions for one in effect.estimands]
+def _cells(effect: TestedEffect) -> Floats:
+    """The weights of each cell within subjects."""
+    cells = [one.conditions for one in effect.estimands]
     return np.array(list(dict.fromkeys(cells)))
 
 
@@ -99,7 +100,8 @@ def points(effect: TestedEffect, estimand: Estimand, means: Floats) -> Floats:
     """
     model, rows = np.array(effect.model), list(estimand.rows)
     values = deviations = means @ estimand.conditions
-    if len(cells := _cells_within(effect)) > 1:
+    if effect.compares_cells:
+        cells = _cells(effect)
         deviations = values - means @ cells.mean(axis=0)
     residuals = deviations - model @ _coefficients(model, deviations)
     weights = np.array(estimand.powers[0])
