@@ -44,6 +44,11 @@ def test_each_layer_imports_only_those_before_it(depth):
             assert not re.search(rf"rtlib\.({later})\b", path.read_text()), path
 
 
+def test_pictures_and_words_see_only_the_result():
+    for path in (*ROOT.glob("rtlib/_plotting/*.py"), *ROOT.glob("rtlib/_reporting/*.py")):
+        assert "rtlib._analysis" not in path.read_text(), path
+
+
 def test_every_folder_has_a_layer():
     folders = {path.parent.name for path in ROOT.glob("rtlib/*/__init__.py")}
     assert folders == {name for layer in LAYERS for name in layer}
