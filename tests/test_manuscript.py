@@ -15,6 +15,8 @@ from support import AFFINE, BLOB, mirrored, volumes
 
 import rtlib
 from rtlib._cli import main
+from rtlib._reporting.manuscript import journal_table
+from rtlib._reporting.markup import as_latex
 
 NAME = "faces & <b>houses</b>_50% | #1"
 ROI = "=left_1 & 5%"
@@ -112,6 +114,31 @@ def test_the_latex_compiles_and_prints_users_text(saved, here):
     printed = subprocess.check_output(["pdftotext", "paper.pdf", "-"], text=True)
     # This font draws an underscore as a rule, which is no text.
     assert re.search(r"faces & <b>houses</b>.50% \| #1", printed)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_real_cohorts_widest_tables_fit_an_articles_page(real, here):
+    if not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex")
+    # A flagged subject and borderline findings add their columns.
+    rois = {"pre-supplementary motor area": {"sphere": [4, 20, 52], "radius": 10}}
+    given = {"methods": ["rtCluster", "fdr"], "calibrated": {"permutations": 200}, "rois": rois}
+    maps = str(real / "reappraisal/con_008100{subject}.img")
+    result, inputs = rtlib.analyse(maps, search_mask="mni", **given)._result, ""
+    for method, rows in [
+        ("rtCluster", "clusters"),
+        ("rtCluster", "regions"),
+        ("fdr", "clusters"),
+        ("fdr", "rois"),
+    ]:
+        Path(f"{method}-{rows}.tex").write_text(as_latex(journal_table(result, method, rows)))
+        inputs += rf"\input{{{method}-{rows}}}"
+    Path("paper.tex").write_text(
+        rf"\documentclass{{article}}\begin{{document}}{inputs}\end{{document}}"
+    )
+    log = subprocess.check_output(["pdflatex", "-halt-on-error", "paper.tex"], text=True)
+    assert "Overfull" not in log
+    assert "too large" not in log
 
 
 def test_printing_a_result_shows_its_whole_table(saved):

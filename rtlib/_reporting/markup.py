@@ -13,7 +13,7 @@ SYMBOL = re.compile(r"\b(?:[tFpdnxyz]|df)\b")
 _RULE = "1pt solid currentColor"
 # A float cannot break, so a longer table goes on in another. A name takes a further line for
 # about every so many letters.
-_LINES_A_PAGE, _LETTERS_A_LINE = 42, 20
+_LINES_A_PAGE, _LETTERS_A_LINE, _LETTERS_OF_A_NOTE = 50, 20, 80
 _COMMANDS = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     # In braces, or a row that starts with one would pass for an argument of the line break.
@@ -131,7 +131,7 @@ def html_fragment(table: PrintedTable) -> str:
 
 def as_latex(table: PrintedTable) -> str:
     head = " & ".join(map(_title, table.columns)) + r" \\"
-    pages = _pages(table)
+    pages, note = _pages(table), _escaped(table.note)
     lines = []
     for place, page in enumerate(pages):
         lines += [
@@ -145,22 +145,29 @@ def as_latex(table: PrintedTable) -> str:
             *_tabular(table, [r"\toprule", head, r"\midrule", *page, r"\bottomrule"]),
         ]
         if page is pages[-1]:
-            lines.append(rf"\par\smallskip\noindent\emph{{Note.}} {_escaped(table.note)}")
+            lines.append(rf"\par\smallskip\footnotesize\sloppy\noindent\emph{{Note.}} {note}")
         lines.append(r"\end{table*}")
     return "\n".join([*lines, ""])
 
 
 def _tabular(table: PrintedTable, lines: list[str]) -> list[str]:
-    """As wide as the text. The names get what the numbers leave, at about half an em a digit."""
-    ems = sum(
-        0.5 * max(map(len, [*_title_lines(column), *column.texts()])) + 0.7
-        for column in table.columns
-        if not column.is_name
-    )
-    names = rf"p{{\dimexpr\linewidth-{ems:.1f}em\relax}}"
-    layout = "".join(names if column.is_name else "r" for column in table.columns)
-    begin = rf"\noindent\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{layout}@{{}}}}"
-    return [begin, *lines, r"\end{tabular*}"]
+    """As wide as the text, in the largest type that fits. The names get what the numbers leave."""
+    names = [one for one in table.columns if one.is_name]
+    words = (word for one in names for text in (one.title, *one.texts()) for word in text.split())
+    # Room for the longest word after an indent, at a little over half an em a letter.
+    least = f"{1 + 0.55 * max(map(len, words), default=0):.1f}em"
+    layout = "".join("p{#1}" if one.is_name else "r" for one in table.columns)
+    spare = rf"(\linewidth-\wd0-1pt)/{max(len(names), 1)}"
+    measure = rf"\sbox0{{\rtlibtable{{{least}}}}}"
+    return [
+        rf"\def\rtlibtable#1{{\begin{{tabular}}{{@{{}}{layout}@{{}}}}",
+        *lines,
+        r"\end{tabular}}" + f"{measure}%",
+        rf"\ifdim\wd0>\linewidth\scriptsize\setlength{{\tabcolsep}}{{2pt}}{measure}\fi",
+        rf"\ifdim\wd0>\linewidth\tiny\setlength{{\tabcolsep}}{{1.2pt}}{measure}\fi",
+        rf"\edef\rtlibnames{{\the\dimexpr{least}+{spare}\relax}}%",
+        r"\noindent\rtlibtable{\rtlibnames}",
+    ]
 
 
 def _pages(table: PrintedTable) -> list[list[str]]:
@@ -178,6 +185,10 @@ def _pages(table: PrintedTable) -> list[list[str]]:
         )
         pages[-1].append(" & ".join(cells) + r" \\")
         used += height
+    fits = used + len(table.note) // _LETTERS_OF_A_NOTE <= _LINES_A_PAGE
+    # The note needs room on the last page.
+    if not fits and len(last := pages[-1]) > 1:
+        pages[-1:] = last[:-1], last[-1:]
     return pages
 
 
