@@ -17,14 +17,15 @@ from rtlib._results.names import RESULTS, ContrastFolder, output_path
 from rtlib._results.record import Map, Record, Result, Table
 
 # BIDS has no names for these. The contrasts' files follow its style, but it has no group level.
+# The validator does not take a trailing slash to mean a folder.
 _NOT_IN_BIDS = (
     "*.html",
     "thresholds.tsv",
     "provenance.json",
-    "logs/",
-    "work/",
-    "paper/",
-    "contrast-*/",
+    "logs",
+    "work",
+    "paper",
+    "contrast-*",
 )
 
 

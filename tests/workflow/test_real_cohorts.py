@@ -2,13 +2,15 @@
 
 import hashlib
 import json
+import sys
+from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import load, planned, read_tsv, snakemake, write_config
+from support import execute, load, planned, read_tsv, snakemake, write_config
 
 import rtlib
 from rtlib import _defaults
@@ -81,9 +83,14 @@ def test_provenance(results, real):
     assert faces["sha256"][str(path)] == hashlib.sha256(path.read_bytes()).hexdigest()
     assert (len(faces["sha256"]), faces["seeds"]) == (30, {"rtCluster": 0, "rtCalibrated": 0})
     assert provenance["format_version"] == 2
-    assert {"work/", "*.html"} < set((results / ".bidsignore").read_text().split())
     assert provenance["versions"]["numpy"] == np.__version__
     assert provenance["config"]["rt"]["min_null"] == 0.5
+
+
+def test_the_bids_validator_accepts_the_folder(results):
+    assert "ERROR" not in execute(
+        [Path(sys.executable).with_name("bids-validator-deno"), results], results.parent
+    )
 
 
 def test_a_second_run_does_nothing_and_snakemakes_report_builds(results):
