@@ -21,7 +21,7 @@ from support import (
     write_config,
 )
 
-from rtlib._workflow.console.screen import shorten, write
+from rtlib._workflow.console.screen import _Jobs, shorten, write
 
 pytestmark = pytest.mark.xdist_group("console")
 RUN = [sys.executable, "-m", "rtlib", "run"]
@@ -158,3 +158,11 @@ def test_a_shortened_line_keeps_whole_paths_and_every_reason():
     line = shorten("    reason: " + "; ".join(f"{reason}: {listed}" for reason in reasons))
     assert len(line) < 330
     assert all(reason in line for reason in reasons)
+
+
+def test_the_bar_says_how_far_a_relabelling_is(tmp_path):
+    log = tmp_path / "job.log"
+    jobs = _Jobs([("a: rtCluster", str(log)), ("b: threshold", "")])
+    assert f"{jobs}" == "a: rtCluster, b: threshold"
+    log.write_text("a rtCluster: Permutations: 20% done\na rtCluster: Permutations: 45% done\n")
+    assert f"{jobs}" == "a: rtCluster 45%, b: threshold"

@@ -9,6 +9,8 @@ import tempfile
 import textwrap
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, TextIO
 
@@ -16,7 +18,7 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent, logger_plugin_module_prefix
 from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
-from rtlib._workflow.job import printable
+from rtlib._workflow.job import printable, read_log
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -26,6 +28,7 @@ _PLAIN_UPDATES = 4
 _EARLY_REMARKS = re.compile(r"Assuming unrestricted shared|Config file .* is extended by")
 # A job's ID on the scheduler, and the steps of building a conda environment.
 _WORTH_SHOWING = re.compile(r"jobid|^Creating conda|^Downloading and installing|^Environment for")
+_SHARE_DONE = re.compile(r": (\d+%) done$")
 _LAST_WORDS = 10
 _LONGEST = 300
 _REASON = re.compile(r"^\s*reason: ")
@@ -82,6 +85,20 @@ class _ShortenedLog(LogHandlerBase):
                 print(text, file=sys.stdout if settings.stdout else sys.stderr, flush=True)
 
 
+@dataclass(frozen=True)
+class _Jobs:
+    """The running jobs' titles and logs. Each refresh of the bar reads how far they are."""
+
+    running: list[tuple[str, str]]
+
+    def __str__(self) -> str:
+        titles = []
+        for title, log in self.running:
+            shares = [_SHARE_DONE.search(text) for _, text in read_log(Path(log))]
+            titles.append(f"{title} {shares[-1][1]}" if shares and shares[-1] else title)
+        return printable(", ".join(titles))
+
+
 class _Progress(_ShortenedLog):
     """Shows progress in place of the log, and keeps all that the jobs print from the screen."""
 
@@ -96,6 +113,7 @@ class _Progress(_ShortenedLog):
         )
         self._quiet = "all" in map(str, settings.quiet or ())
         self._running: dict[int, str] = {}
+        self._logs: dict[int, str] = {}
         self._failed: set[int] = set()
         self._bar: Progress | None = None
         self._shares_shown = 0
@@ -127,6 +145,7 @@ class _Progress(_ShortenedLog):
                 step = re.sub(r"_\d+$", "", record.rule_name).replace("_", " ")
                 step, label = record.wildcards.get("method", step), record.wildcards.get("label")
                 self._running[record.jobid] = f"{label}: {step}" if label else step
+                self._logs[record.jobid] = next(iter(record.log), "")
             case LogEvent.JOB_FINISHED:
                 self._running.pop(record.job_id, None)
             case LogEvent.PROGRESS:
@@ -138,8 +157,8 @@ class _Progress(_ShortenedLog):
             case None if record.levelno == logging.WARNING or _WORTH_SHOWING.search(text):
                 self._say(shorten(" ".join(text.split())))
         if self._bar:
-            running = printable(", ".join(self._running.values()))
-            self._bar.update(self._bar.task_ids[0], description=running)
+            jobs = _Jobs([(title, self._logs[job]) for job, title in self._running.items()])
+            self._bar.update(self._bar.task_ids[0], jobs=jobs)
 
     def _note_error(self, event: LogEvent | None, record: Any) -> None:
         if event == LogEvent.JOB_ERROR:
@@ -177,7 +196,7 @@ class _Progress(_ShortenedLog):
     def _begin(self, steps: int) -> None:
         if Taken.stream and Taken.stream.isatty() and os.getenv("TERM") != "dumb":
             self._bar = self._undo.enter_context(_progress_bar(Taken.stream))
-            self._bar.add_task("", total=steps)
+            self._bar.add_task("", total=steps, jobs="")
         else:
             self._say(f"Running {steps} step{'' if steps == 1 else 's'}.")
 
@@ -211,7 +230,7 @@ def _progress_bar(stream: TextIO) -> "Progress":
         progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
         progress.TextColumn(
-            "{task.description}", markup=False, table_column=Column(no_wrap=True, ratio=1)
+            "{task.fields[jobs]}", markup=False, table_column=Column(no_wrap=True, ratio=1)
         ),
         # The echo of Ctrl-C must fit on the bar's line, or that line would stay behind.
         console=Console(file=stream, width=(os.get_terminal_size(stream.fileno())[0] or 80) - 3),
