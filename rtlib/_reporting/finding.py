@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from statistics import median, median_low
 
 from rtlib import _defaults
+from rtlib._errors import listing
 from rtlib._geometry.structure import structure_title
 from rtlib._reporting.certainty import how_sure, passes, size_text
 from rtlib._reporting.region_names import region_words, split_side
@@ -43,6 +44,8 @@ def verdict(record: Record) -> str:
         "ROI": len(rois),
         "region": len({row["region"] for row in record.rows("regions", lead.method)}),
     }
+    for row in record.rows("conjunction"):
+        counts["ROI" if row["place"] == "roi" else "region"] += passes(row["p_fwe"])
     counts["cluster"] = lead.n_clusters if lead.is_reportable else 0
     if found := [count(amount, noun) for noun, amount in counts.items() if amount]:
         return joined(found)
@@ -53,7 +56,7 @@ def verdict(record: Record) -> str:
 
 
 def _sentences(record: Record, for_paper: bool) -> list[str]:
-    lead, sentences = record.lead, roi_sentences(record)
+    lead, sentences = record.lead, roi_sentences(record) + _of_conjunction(record)
     regions = record.rows("regions", lead.method)
     if not lead.is_reportable:
         return [*sentences, f"{lead.title} gives no result. {lead.reason}"]
@@ -109,6 +112,19 @@ def roi_sentences(record: Record) -> list[str]:
                 "significant."
             )
         )
+    return sentences
+
+
+def _of_conjunction(record: Record) -> list[str]:
+    sentences = []
+    for place_kind, noun in (("roi", "ROI"), ("region", "atlas region")):
+        if claim := record.claim(f"conjunction_{place_kind}"):
+            rows = [row for row in record.rows("conjunction") if row["place"] == place_kind]
+            found = [row["name"] for row in rows if passes(row["p_fwe"])]
+            text = f"The conjunction was significant in {len(found)} of {count(len(rows), noun)}"
+            sentences.append(
+                claim.worded(text) + (f": {listing(found, _NAMED)}." if found else ".")
+            )
     return sentences
 
 

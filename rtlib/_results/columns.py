@@ -129,7 +129,7 @@ COLUMNS = {
     "conjunction.name": _text("Name"),
     "conjunction.p_fwe": _p("Corrected p", "", ""),
     "conjunction.p_largest": _p("Largest p", "among the contrasts", ""),
-    "conjunction.p_parts": _text("Each contrast's p"),
+    "conjunction.p_parts": _text("Each contrast's p", "for an effect in that direction"),
     "estimates.place": _text("Place", "roi, cluster or region"),
     "estimates.name": _text("Name"),
     "estimates.level": _text("Level", "a cell, or a group's slope"),

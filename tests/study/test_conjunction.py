@@ -61,6 +61,8 @@ def test_only_a_place_with_every_effect_is_found(tails, expected):
 def test_the_report_has_them(here):
     page = conjunction(["both", "both"]).save("out").read_text()
     assert page.count("Of 3, the conjunction is significant in 1.") == 2
+    assert "The conjunction was significant in 1 of 3 atlas regions: both." in page
+    assert "1 ROI, 1 region and " in page
     assert "multiplied by the number of contrasts" in page
 
 
