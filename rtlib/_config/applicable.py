@@ -1,8 +1,9 @@
 """Fit the methods to a contrast: leave out those with no meaning, or share a level among pairs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 from rtlib._config.contrast_labels import spelled_label
 from rtlib._config.settings import Condition, Contrast, Groups, Part, RandomDraw, StudySettings
@@ -31,11 +32,19 @@ def with_tail(contrast: Contrast, tail: Tail) -> Contrast:
     return replace(contrast, methods=methods, roi_test=roi_test)
 
 
-def as_conjunction(contrast: Contrast, parts: tuple[Part, ...], asked: str | None) -> Contrast:
+def as_conjunction(
+    contrast: Contrast, parts: tuple[Part, ...], written: Mapping[str, Any]
+) -> Contrast:
     """Parts with a tail direct the conjunction. If theirs differ, positive means each as asked."""
-    rois = contrast.study.rois
-    if rois and (finished := [part.name for part in parts if part.study.finished]):
-        note = f"Not run, since {listing(finished)} has no subjects: the test of `rois`."
+    rois, asked = contrast.study.rois, written.get("tail")
+    # The run's ROIs pass it by if one of its contrasts has set them aside.
+    lacking = [
+        part.name
+        for part in parts
+        if part.study.finished or ("rois" not in written and not part.study.rois)
+    ]
+    if rois and lacking:
+        note = f"Not run, since {listing(lacking)} takes no ROIs: the test of `rois`."
         contrast, rois = replace(contrast, notes=(*contrast.notes, note)), {}
     # Each part is tested in the conjunction's ROIs, whichever it has as an entry of its own.
     parts = tuple(replace(part, study=replace(part.study, rois=rois)) for part in parts)

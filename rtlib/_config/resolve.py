@@ -80,7 +80,7 @@ def resolve(config: dict[str, Any]) -> Config:
             written = conjunctions[contrast.label]
             with problems.catch(f"contrast '{contrast.name}': "):
                 parts = _parts([str(name) for name in written["conjunction"]], plain)
-                contrasts[index] = as_conjunction(contrast, parts, written.get("tail"))
+                contrasts[index] = as_conjunction(contrast, parts, written)
     problems.raise_any()
     return Config(
         output=os.path.normpath(os.path.expanduser(shared["output"])),

@@ -196,3 +196,13 @@ def test_a_sample_must_fit_the_degrees_of_freedom(here, sample, words):
         assert words in refusal(statmap="t.nii", sample=sample)
     else:
         assert Analysis(statmap="t.nii", sample=sample).study.df == 15
+
+
+@pytest.mark.parametrize("set_aside", [False, True])
+def test_a_conjunction_takes_the_runs_rois_unless_a_part_has_none(set_aside):
+    entries = [{"name": "a", "maps": PATTERN}, {"name": "b", "maps": PATTERN}]
+    entries[1] |= {"rois": None} if set_aside else {}
+    config = {"contrasts": [*entries, {"name": "both", "conjunction": ["a", "b"]}]}
+    both = resolve(config | {"rois": {"mine": {"image": "roi.nii"}}}).contrasts[-1]
+    assert [bool(part.study.rois) for part in both.study.conjunction] == [not set_aside] * 2
+    assert ("b takes no ROIs" in " ".join(both.notes)) == set_aside
