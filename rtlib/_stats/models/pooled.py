@@ -7,12 +7,14 @@ import numpy as np
 
 from rtlib._stats.design import Design, Partition, compares_subjects, members
 from rtlib._stats.models.least_squares import NO_VARIANCE, Estimates, chunks, dot, doubles
-from rtlib._stats.relabel import Engine, relabellings
+from rtlib._stats.relabel import Engine, in_parallel, relabellings
 from rtlib._stats.result import Bools, Floats, Ints, Tail, toward_tail
 from rtlib._stats.zscore import allow_for_holes, chi, chi_table, ratio_of_share
 
 _CHUNK_VALUES = 4_000_000
 _CACHED_VALUES = 100_000
+# For the voxel maximum: so many voxels meet so many relabellings at a time.
+_RUN, _ROWS = 128, 2560
 
 
 def pooled_fit(data: np.ndarray, design: Design) -> Estimates:
@@ -68,10 +70,7 @@ class _PooledEngine(Engine):
 
     @cached_property
     def _residuals(self) -> Floats:
-        return self._all_residuals(np.float64)
-
-    def _all_residuals(self, dtype: type) -> np.ndarray:
-        residuals: np.ndarray = np.empty(self._data.shape, dtype)
+        residuals = np.empty(self._data.shape)
         for chunk in self._chunks:
             residuals[:, chunk] = self._residuals_at(chunk)
         return residuals
@@ -122,25 +121,47 @@ class PooledTEngine(_PooledEngine):
     def null_maxima(self, tail: Tail, threads: int) -> Floats:
         """The most extreme r of every relabelled map.
 
-        Single precision, at twice the speed, finds the few voxels that can hold it. Their r is
-        then computed exactly. Dividing by the covariates' term would void the error bound.
+        Voxels are taken in runs, from those whose r can be largest, and a relabelling is done once
+        no later voxel can beat its best. Single precision, at twice the speed, finds the runs
+        that can hold the maximum. Their r is then computed exactly. Dividing by the covariates'
+        term would void both bounds.
         """
         if len(self._covariates):
             return super().null_maxima(tail, threads)
-        rough = self._all_residuals(np.float32)
+        reach = np.concatenate([self._largest_r(self._residuals_at(run)) for run in self._chunks])
+        order = np.argsort(-reach, kind="stable")
+        runs = [order[start : start + _RUN] for start in range(0, len(order), _RUN)]
+        rough = [self._residuals_at(run).T.astype(np.float32, order="C") for run in runs]
         slack = 2 * (len(self._tested) + 2) * np.finfo(np.float32).eps
 
         def maxima(rows: np.ndarray) -> Floats:
             moved = self._moved(self._tested, rows)
-            r = moved.astype(np.float32) @ rough
-            r = np.abs(r, out=r) if tail == "both" else toward_tail(r, tail)
-            voxels = np.flatnonzero((r >= r.max(axis=1, keepdims=True) - slack).any(axis=0))
-            # Voxels with no variance all tie at 0, so there may be many.
-            parts = (voxels[chunk] for chunk in chunks(len(voxels), len(rough), _CHUNK_VALUES))
-            exact = (moved @ np.asfortranarray(self._residuals_at(part)) for part in parts)
-            return np.max([toward_tail(r, tail).max(axis=1) for r in exact], axis=0)
+            single, unfinished = moved.T.astype(np.float32, order="C"), np.arange(len(rows))
+            by_run = np.full((len(runs), len(rows)), -np.inf, np.float32)
+            best = by_run[0].copy()
+            for index, run in enumerate(runs):
+                if (done := best[unfinished] > reach[run[0]] + slack).any():
+                    unfinished, single = unfinished[~done], single.compress(~done, axis=1)
+                r = rough[index] @ single
+                r = np.abs(r, out=r) if tail == "both" else toward_tail(r, tail)
+                by_run[index, unfinished] = r.max(axis=0)
+                np.maximum(best, by_run[index], out=best)
+            exact, close = np.full(len(rows), -np.inf), by_run >= best - slack
+            for index in np.flatnonzero(close.any(axis=1)):
+                r = toward_tail(moved[close[index]] @ self._residuals_at(runs[index]), tail)
+                exact[close[index]] = np.maximum(exact[close[index]], r.max(axis=1))
+            return exact
 
-        return self._by_blocks(maxima, threads)
+        rows = self.relabellings.rows
+        blocks = [rows[start : start + _ROWS] for start in range(0, len(rows), _ROWS)]
+        return np.concatenate(in_parallel(maxima, blocks, len(blocks), threads, "Permutations"))
+
+    def _largest_r(self, residuals: Floats) -> Floats:
+        """For each voxel, the largest |r| that any relabelling could give."""
+        if self.relabellings.flips:
+            return np.abs(self._tested) @ np.abs(residuals)
+        rising, weights = np.sort(residuals, axis=0), np.sort(self._tested)
+        return np.maximum(weights @ rising, -weights[::-1] @ rising)
 
 
 class MeanWithHolesEngine(PooledTEngine):
