@@ -28,11 +28,6 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun if amount == 1 else plural(noun)}"
 
 
-def count_title(nouns: str) -> str:
-    """Above a narrow column of counts, where "Greyordinates" does not fit."""
-    return nouns.capitalize() if len(nouns) < 10 else "Count"
-
-
 def joined(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 

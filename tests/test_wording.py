@@ -51,14 +51,12 @@ def analysed(standing, methods, **settings):
 
 
 def page_text(html):
-    """What a reader sees or hears, with the tables that the script fills in."""
-    data = re.search(r'(?s)id="data">(.*?)</script>', html)
+    """What a reader sees or hears."""
     html = re.sub(
         r'(?s)<(script|style|pre|ul class="references").*?</(script|style|pre|ul)>', "", html
     )
     spoken = " ".join(re.findall(r'(?:alt|title|aria-label)="([^"]*)"', html))
-    tables = json.dumps(json.loads(data[1])["tables"], ensure_ascii=False) if data else ""
-    return " ".join(unescape(re.sub("<[^>]+>", " ", html) + spoken).split()) + tables
+    return " ".join(unescape(re.sub("<[^>]+>", " ", html) + spoken).split())
 
 
 def outputs(analysis, method, with_pages):

@@ -19,8 +19,8 @@ from rtlib._words import count, cut_texts, joined, significant
 FOOT = 120
 # The end of the colour scale lies between these values of z.
 _LIMITS = (4, 8)
-# Unselected voxels show from this |z|, and never more than this opaque.
-_FAINT_FROM, _FAINT_OPACITY = 1.0, 0.22
+# Unselected voxels fade in between these two values of |z|, up to this opacity.
+FAINT = (1.0, 2.5, 0.22)
 UNTESTED_OPACITY = 0.55
 
 
@@ -92,7 +92,8 @@ class Layer:
 
 
 def faint_opacity(z: np.ndarray) -> np.ndarray:
-    return _FAINT_OPACITY * np.clip((np.abs(z) - _FAINT_FROM) / 1.5, 0, 1)
+    low, high, most = FAINT
+    return most * np.clip((np.abs(z) - low) / (high - low), 0, 1)
 
 
 @dataclass(frozen=True)
@@ -166,7 +167,9 @@ def z_series(result: Result) -> Series:
     found = [method_layer(result, method) for method in methods if method.n_selected]
     empty = [method.title for method in methods if not method.n_selected]
     footnote = f"Nothing selected by {joined(empty) if found else 'any method'}." if empty else ""
-    return Series([z_layer(result, None, "Unthresholded"), *found], z_scale(result), footnote)
+    # In full colour and with nothing beside it, noise would look like a finding.
+    solid = None if found else np.zeros(len(result.domain), bool)
+    return Series([z_layer(result, solid, "Unthresholded"), *found], z_scale(result), footnote)
 
 
 def other_series(result: Result) -> dict[str, Series]:

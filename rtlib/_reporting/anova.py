@@ -22,7 +22,8 @@ def anova_table(terms: Sequence[Record]) -> PrintedTable:
         PrintedColumn("Found", [finding(term).verdict for term in terms], is_name=True),
         PrintedColumn(
             "Smallest p",
-            list(map(_smallest_p, terms)),
+            [_p(term.claim("p", term.lead.method), _smallest_p(term)) for term in terms],
+            keys=list(map(_smallest_p, terms)),
             meaning="of any cluster, corrected over the mask unless it is called nominal",
         ),
     ]
@@ -33,7 +34,7 @@ def anova_table(terms: Sequence[Record]) -> PrintedTable:
     notes = ["Each term has the whole level: nothing corrects for their number."]
     if rois[0]:
         notes.append("An ROI's column tests the subjects' means, with p adjusted over the ROIs.")
-    return table_of(terms[0].anova, columns, *notes)
+    return table_of(f"{terms[0].anova}: all terms", columns, *notes)
 
 
 def _test(term: Record, df: float | None) -> str:
@@ -47,10 +48,10 @@ def _p(claim: Claim | None, value: float | None, equals: str = "") -> str | None
     return p_text(value, equals) + ("" if claim.holds else ", nominal")
 
 
-def _smallest_p(term: Record) -> str | None:
+def _smallest_p(term: Record) -> float | None:
     lead = term.lead
     listed = [row["p_fwe"] for row in term.rows("clusters", lead.method) if row["p_fwe"]]
-    return _p(term.claim("p", lead.method), min(listed, default=lead.fit.get("smallest_p")))
+    return min(listed, default=lead.fit.get("smallest_p"))
 
 
 def _of_roi(term: Record, row: Row) -> str | None:

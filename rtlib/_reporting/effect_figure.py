@@ -104,7 +104,7 @@ def effect_key(record: Record, place: str) -> str:
     if record.description.design != record.description.design_of_means:
         marks += " These are least-squares estimates, which use no first-level variances."
     visits = " Thin lines join a person's visits." if effect.persons else ""
-    return f"{dots}.{visits} {marks}"
+    return f"{dots}.{visits} {record.claims['region_means'].worded(marks)}"
 
 
 def _test_sentence(record: Record, row: Row | None, claim: Claim | None) -> str:

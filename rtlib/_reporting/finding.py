@@ -1,5 +1,7 @@
 """What the leading method found, in sentences that can go into a paper."""
 
+import re
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median, median_low
@@ -8,12 +10,13 @@ from rtlib import _defaults
 from rtlib._errors import listing
 from rtlib._geometry.structure import structure_title
 from rtlib._reporting.certainty import how_sure, passes, size_text
+from rtlib._reporting.glossary import is_slope
 from rtlib._reporting.region_names import region_words, split_side
 from rtlib._results.claims import Claim
 from rtlib._results.record import Record, Row
 from rtlib._words import count, joined, number, p_text, place
 
-_NAMED, _ON_THE_FIRST_SCREEN = 6, 42
+_NAMED = 6
 # Corrected d values tell peaks apart where they differ by this share of their intervals' width.
 _APART = 0.25
 # Dice from which agreement is called close, and partial.
@@ -29,7 +32,7 @@ class Answer:
 
 
 def finding(record: Record) -> Answer:
-    """For the top of the report, where tables name the regions."""
+    """In brief, to stand above tables that name the regions."""
     return Answer(verdict(record), " ".join(_sentences(record, for_paper=False)))
 
 
@@ -80,20 +83,20 @@ def _sentences(record: Record, for_paper: bool) -> list[str]:
     return list(filter(None, sentences))
 
 
-def roi_sentences(record: Record) -> list[str]:
+def roi_sentences(record: Record, most: int = _NAMED) -> list[str]:
     """The ROIs come first, since they are the question that was asked."""
     rois = [row for row in record.rows("rois") if row["p_fwe"] is not None]
     if not rois:
         return []
     claim, found = record.claims["rois"], sum(passes(row["p_fwe"]) for row in rois)
-    sentences = []
-    for row in sorted(rois, key=lambda row: not passes(row["p_fwe"]))[:_NAMED]:
+    sentences, effect = [], "slope of the mean" if is_slope(record) else "mean effect"
+    for row in sorted(rois, key=lambda row: not passes(row["p_fwe"]))[:most]:
         parts = [
             _statistic(record, row[record.stat], row["df"]),
             claim.worded(f"corrected p {p_text(row['p_fwe'], '= ')}"),
         ]
         if row["d"] is not None:
-            parts.append(f"d = {number(row['d'])}, {_interval(claim, row)}")
+            parts.append(f"{_d(record, row['d'])}, {_interval(claim, row)}")
         if not passes(row["p_fwe"]):
             outcome = "was not significant"
         elif record.stat == "F":
@@ -101,11 +104,11 @@ def roi_sentences(record: Record) -> list[str]:
         else:
             outcome = f"was significant and {'positive' if row['t'] > 0 else 'negative'}"
         sentences.append(
-            f"In the region of interest {row['roi']}, the mean effect {claim.worded(outcome)} "
+            f"In the region of interest {row['roi']}, the {effect} {claim.worded(outcome)} "
             f"({'; '.join(parts)})."
         )
-    if rest := len(rois[_NAMED:]):
-        more = max(found - _NAMED, 0)
+    if rest := len(rois[most:]):
+        more = max(found - most, 0)
         sentences.append(
             claim.worded(
                 f"Of {count(rest, 'further ROI')}, {more} {'was' if more == 1 else 'were'} "
@@ -115,17 +118,21 @@ def roi_sentences(record: Record) -> list[str]:
     return sentences
 
 
-def _of_conjunction(record: Record) -> list[str]:
+def _of_conjunction(record: Record, most: int = _NAMED) -> list[str]:
     sentences = []
     for place_kind, noun in (("roi", "ROI"), ("region", "atlas region")):
         if claim := record.claim(f"conjunction_{place_kind}"):
             rows = [row for row in record.rows("conjunction") if row["place"] == place_kind]
             found = [row["name"] for row in rows if passes(row["p_fwe"])]
+            if place_kind == "region":
+                found = [region_words(name, record.atlas) for name in found]
             text = f"The conjunction was significant in {len(found)} of {count(len(rows), noun)}"
-            sentences.append(
-                claim.worded(text) + (f": {listing(found, _NAMED)}." if found else ".")
-            )
+            sentences.append(claim.worded(text) + (f": {listing(found, most)}." if found else "."))
     return sentences
+
+
+def _d(record: Record, size: float) -> str:
+    return f"d = {number(size)}{' per SD of the predictor' if is_slope(record) else ''}"
 
 
 def _interval(claim: Claim, row: Row) -> str:
@@ -142,23 +149,28 @@ def _of_regions(record: Record, regions: list[Row], named: bool) -> list[str]:
     ]
     means = {row["region"]: row for row in record.rows("atlas_regions")}
     for sign in ("positive", "negative") if named else ():
-        if pairs := [pair for pair in paired_regions(record) if pair.sign == sign]:
-            names = [pair.words for pair in pairs[:_NAMED]]
-            if rest := sum(len(pair.rows) for pair in pairs[_NAMED:]):
-                names.append(count(rest, "further region"))
+        if names := _region_list(record, sign, _NAMED):
             kind = "" if record.stat == "F" else f"{sign} "
             top = max(
                 (row for row in regions if row["sign"] == sign), key=lambda row: abs(row["peak_z"])
             )
             of_region = [f"the region's {claim.worded('corrected p')} {p_text(top['p_fwe'], '= ')}"]
             if (mean := means.get(top["region"], {})).get("d") is not None:
-                of_region.append(f"its mean d = {number(mean['d'])}, {_interval(claim, mean)}")
+                of_region.append(f"its mean {_d(record, mean['d'])}, {_interval(claim, mean)}")
             sentences += [
-                f"{f'{kind}effects'.capitalize()} lay within {joined(names)}.",
+                f"{f'{kind}effects'.capitalize()} lay within {names}.",
                 f"The highest {kind}peak was in {region_words(top['region'], record.atlas)} "
                 f"({_peak(record, top, *of_region)}).",
             ]
     return sentences
+
+
+def _region_list(record: Record, sign: str, most: int) -> str:
+    pairs = [pair for pair in paired_regions(record) if pair.sign == sign]
+    names = [pair.words for pair in pairs[:most]]
+    if rest := sum(len(pair.rows) for pair in pairs[most:]):
+        names.append(count(rest, "further region"))
+    return joined(names)
 
 
 def verdict_sentences(record: Record) -> list[str]:
@@ -174,10 +186,11 @@ def verdict_sentences(record: Record) -> list[str]:
             else ", since this design has no agreed d"
         )
         return [] if record.lead.n_selected and not regions else [f"No effect is ruled out{why}."]
+    effect = "slope" if is_slope(record) else "mean effect"
     them = f"the other {len(others)}" if len(others) < len(regions) else "them"
     if not (ruled_out := others.count("ruled_out")):
         return [
-            f"In none of {them} could a mean effect of d = {limit:g} be ruled out, so they "
+            f"In none of {them} could a {effect} of d = {limit:g} be ruled out, so they "
             "remain undecided."
         ]
     undecided = (
@@ -188,7 +201,7 @@ def verdict_sentences(record: Record) -> list[str]:
         else ""
     )
     return [
-        f"In {ruled_out} of {them}, the mean effect was shown to lie within d = ±{limit:g} "
+        f"In {ruled_out} of {them}, the {effect} was shown to lie within d = ±{limit:g} "
         "(equivalence "
         f"tests, false discovery rate {_defaults.ALPHA:g}), which does not exclude a small "
         f"patch of effect.{undecided}"
@@ -258,22 +271,52 @@ def _of_cluster(record: Record, subject: str, row: Row, tested: Row | None) -> s
     )
 
 
+def _shares(row: Row, atlas: str | None) -> list[str]:
+    shares = re.findall(r"(?s)(.+?) \((\d+%)\)(?:; |$)", row["regions"] or "")
+    return [f"{region_words(name, atlas)} ({share})" for name, share in shares]
+
+
+def largest_regions(row: Row, atlas: str | None) -> str:
+    """Where a cluster lies. Its peak's region alone may be a small part of it."""
+    names, first = _shares(row, atlas), (row["regions"] or "").partition(" (")[0]
+    if names and (rest := (row["n_regions"] or 0) - len(names)) > 0:
+        names.append(count(rest, "more region"))
+    peak = row["peak_label"] or ""
+    text = joined(names) or region_words(peak, atlas)
+    if names and peak and f"{peak.removeprefix('near ')} (" not in row["regions"]:
+        text += f", peaking {_in_region(peak, atlas)}"
+    if row["structure"] and row["structure"] != "OTHER" and not split_side(first, atlas)[1]:
+        return ": ".join(filter(None, [structure_title(row["structure"]), text]))
+    return text
+
+
+def _in_region(label: str, atlas: str | None) -> str:
+    words = region_words(label, atlas)
+    return words if words.startswith("near ") else f"in {words}"
+
+
 def _where(row: Row, atlas: str | None) -> str:
-    spans = f"spanned {row['n_regions']} regions, and " if (row["n_regions"] or 0) > 1 else ""
+    spans = ""
+    if (row["n_regions"] or 0) > 1:
+        spans = f"spanned {row['n_regions']} regions, above all {joined(_shares(row, atlas))}, and "
     if row["peak_label"]:
-        words = region_words(row["peak_label"], atlas)
-        return f"{spans}peaked {'' if words.startswith('near ') else 'in '}{words}"
+        return f"{spans}peaked {_in_region(row['peak_label'], atlas)}"
     if row["structure"] and row["structure"] != "OTHER":
         return f"{spans}peaked in the {structure_title(row['structure'])}"
     return f"{spans}had its peak"
 
 
+def _at(row: Row) -> str:
+    if row["x"] is None:
+        return f"vertex {row['peak_vertex']}"
+    return f"{place(*map(row.get, 'xyz'))} mm"
+
+
 def _peak(record: Record, row: Row, *more: str) -> str:
-    at = f"vertex {row['peak_vertex']}" if row["x"] is None else f"{place(*map(row.get, 'xyz'))} mm"
     value, statistic = row["peak_F"] or row["peak_t"], f"z = {number(row['peak_z'])}"
     if value is not None and row["peak_df"] is not None:
         statistic = _statistic(record, value, row["peak_df"])
-    return "; ".join([at, statistic, *more])
+    return "; ".join([_at(row), statistic, *more])
 
 
 def _statistic(record: Record, value: float, df: float) -> str:
@@ -299,7 +342,7 @@ def typical_peak(record: Record, rows: Sequence[Row], always: bool = False) -> s
         interval = f"95% posterior interval {number(middle['d_low'])} to {number(middle['d_high'])}"
         sign = "positive" if middle["peak_z"] > 0 else "negative"
         parts.append(
-            f"d = {number(middle['d_corrected'])} at a typical {sign} peak "
+            f"{_d(record, middle['d_corrected'])} at a typical {sign} peak "
             f"({record.claims['sizes'].worded(interval)})"
         )
     if not parts or (len(sized) == len(parts) and not always):
@@ -308,6 +351,125 @@ def typical_peak(record: Record, rows: Sequence[Row], always: bool = False) -> s
         f"Corrected for selection, the effect was {joined(parts)}. That estimate is drawn towards "
         "the whole map's values, so a region's or an ROI's own d can be larger."
     )
+
+
+def findings(record: Record, whole: bool) -> dict[str, list[str]]:
+    """What was found, as lines by kind. Unless `whole`, only as many as fit on a screen."""
+    lead, regions = record.lead, record.rows("regions", record.lead.method)
+    most, rois = sys.maxsize if whole else 2 * _NAMED, record.rows("rois")
+    n_rois = max(sum(passes(row["p_fwe"]) for row in rois) if whole else 0, _NAMED)
+    found = {"ROIs": roi_sentences(record, n_rois), "Conjunction": _of_conjunction(record, most)}
+    if regions:
+        (opening,) = _of_regions(record, regions, named=False)
+        if close := sum(bool(row["borderline"]) for row in regions):
+            opening += f" {close} of them {'is' if close == 1 else 'are'} borderline."
+        found["Regions"] = [opening] + [
+            f"{names}." if record.stat == "F" else f"{sign.capitalize()}: {names}."
+            for sign in ("positive", "negative")
+            if (names := _region_list(record, sign, most))
+        ]
+    elif lead.method == "rtCluster" and record.n_regions:
+        none = f"None of the {record.n_regions} regions of {record.atlas} was significant."
+        found["Regions"] = [
+            " ".join([record.claims["regions"].worded(none), *verdict_sentences(record)])
+        ]
+    if lead.is_reportable:
+        summary = _of_clusters(record, with_peaks=False)
+        if not (lead.n_selected or "Regions" in found):
+            summary += verdict_sentences(record)
+        found["Clusters"] = [
+            " ".join(summary),
+            *_cluster_lines(record, 2 * _NAMED if whole else _NAMED),
+        ]
+    else:
+        found["Clusters"] = [f"{lead.title} gives no result. {lead.reason}"]
+    return {kind: lines for kind, lines in found.items() if lines}
+
+
+def _cluster_lines(record: Record, most: int) -> list[str]:
+    """Those with a p come first, and among them those that no region's finding speaks for."""
+    method = record.lead.method
+    claim, clusters = record.claim("p", method), record.rows("clusters", method)
+    tested = {row["cluster"]: row for row in record.rows("tested", method)}
+    named = {row["region"] for row in record.rows("regions", method)}
+    ranked = sorted(
+        clusters,
+        key=lambda row: (row["p_fwe"] is None, row["cluster"] > 2 and row["peak_label"] in named),
+    )
+    lines = []
+    for row in sorted(ranked[:most], key=lambda row: row["cluster"]):
+        sign = "" if record.stat == "F" else f", {row['sign']}"
+        where = largest_regions(row, record.atlas) or f"peak at {_at(row)}"
+        size, part = size_text(row), tested.get(row["cluster"])
+        if claim and part:
+            p = claim.worded(f"corrected p {p_text(row['p_fwe'], '= ')}")
+            if claim.about.startswith("each voxel"):
+                size += f", the best at {p}"
+            elif part["n_voxels"] == row["n_voxels"]:
+                size += f", {p}"
+            else:
+                kind = "core" if record.lead.p_claim == "rtCluster" else "tested set"
+                size = f"Best {kind}: {size_text(part)}, {p}"
+        close = ", borderline" if row["borderline"] else ""
+        lines.append(f"Cluster {row['cluster']}{sign}: {where}. {size}{close}.")
+    if rest := len(clusters[most:]):
+        lines.append(f"{count(rest, 'more cluster')}.")
+    return lines
+
+
+def assurances(record: Record, method: str) -> list[str]:
+    """What may be concluded from a method's clusters."""
+    one, clusters = record.methods[method], record.rows("clusters", method)
+    if one.status == "edge":
+        return [f"Do not report this. {one.reason}"]
+    sentences, bound = [one.guarantee], record.claims["bound"]
+    claim = record.claim("p", method)
+    if claim and claim.reason not in one.guarantee:
+        sentences.append(claim.caveat)
+    shown = sum(bool(row["min_active"]) or row["p_fwe"] is not None for row in clusters)
+    if shown and one.p_claim != method and bound.holds and (not claim or claim.holds):
+        sentences.append(
+            f"That doubt does not touch the {count(shown, 'cluster')} with a p or with Active ≥ "
+            "above 0: a separate test shows an effect somewhere in each."
+        )
+    if (one.min_active or 0) > sum(row["min_active"] or 0 for row in clusters):
+        sentences.append(
+            f"Taken together, its clusters {'' if bound.holds else 'nominally '}hold at least "
+            f"{count(one.min_active or 0, record.noun)} with a true effect. That is more than "
+            "their own bounds add up to, because it need not say which cluster holds them."
+        )
+    return list(filter(None, sentences))
+
+
+def sorted_warnings(record: Record) -> dict[str, list[str]]:
+    """Warnings by where they apply: the "study", its "subjects", or the "others" of the methods."""
+    others = tuple(one.title for one in record.methods.values() if one is not record.lead)
+    kinds: dict[str, list[str]] = {"study": [], "subjects": [], "others": []}
+    for text in record.warnings or ():
+        if text.startswith(others) and record.lead.title not in text.partition(":")[0]:
+            kinds["others"].append(text)
+        else:
+            kinds["subjects" if text.startswith("Subject ") else "study"].append(text)
+    return kinds
+
+
+def audit_verdict(record: Record) -> str:
+    """Which methods kept to their level in the audit's null cohorts."""
+    rows, groups = record.rows("audit"), dict[str, list[str]]()
+    for row in rows:
+        one, claim = record.methods[row["method"]], record.claims[row["method"]]
+        level = one.settings.get("q", claim.level) / claim.pairs
+        if not claim.control:
+            sentence = "There is no level to hold for {}."
+        elif row["false_alarm_low"] > level:
+            sentence = f"{{}} did not hold the level of {100 * level:.3g}%."
+        elif claim.holds:
+            sentence = f"{{}} held the level of {100 * level:.3g}%, as far as that many can tell."
+        else:
+            sentence = "The audit cannot see what puts {} in doubt here."
+        groups.setdefault(sentence, []).append(f"{one.title} ({row['false_alarm_rate']:.1%})")
+    opening = f"They were counted in {rows[0]['n_relabellings']:,} cohorts with no effect."
+    return " ".join([opening, *(text.format(joined(names)) for text, names in groups.items())])
 
 
 def agreement(record: Record) -> Answer:
@@ -367,12 +529,3 @@ def paired_regions(record: Record) -> list[RegionPair]:
                 name, row["sign"], {side: row}
             )
     return list(pairs.values())
-
-
-def strongest_pairs(record: Record) -> list[RegionPair]:
-    """As many as fit on the first screen."""
-    pairs = paired_regions(record)
-    by_height = sorted(
-        pairs, key=lambda pair: -max(abs(row["peak_z"]) for row in pair.rows.values())
-    )
-    return [pair for pair in pairs if pair in by_height[:_ON_THE_FIRST_SCREEN]]

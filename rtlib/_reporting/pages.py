@@ -9,17 +9,16 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from rtlib import _words as words
 from rtlib._io.storage import write_bytes
-from rtlib._methods import METHODS
 from rtlib._plotting.inline import thumbnail
-from rtlib._reporting import finding
+from rtlib._reporting import certainty, finding, tables
 from rtlib._reporting.anova import anova_table
-from rtlib._reporting.certainty import how_sure
 from rtlib._reporting.effect_figure import effect_key
+from rtlib._reporting.glossary import Glossary, prose
 from rtlib._results.names import output_path
 from rtlib._results.record import Record
 
 # The figures that can stand for a contrast in the index, the best first.
-_THUMBNAILS = ("lead", "glass", "surfaces")
+_THUMBNAILS = ["lead", "glass", "surfaces"]
 
 
 def render(template: str, **context: Any) -> str:
@@ -35,14 +34,16 @@ def render(template: str, **context: Any) -> str:
     environment.filters.update(
         number=words.number,
         significant=words.significant,
-        p_text=words.p_text,
-        place=words.place,
         plural=words.plural,
         counted=words.count,
-        count_title=words.count_title,
+        prose=prose,
     )
     environment.globals.update(
-        words=finding, how_sure=how_sure, METHODS=METHODS, effect_key=effect_key
+        words=finding,
+        certainty=certainty,
+        tables=tables,
+        glossary=Glossary(),
+        effect_key=effect_key,
     )
     return environment.get_template(template).render(context)
 
@@ -50,7 +51,10 @@ def render(template: str, **context: Any) -> str:
 def save_index(root: str, records: Sequence[Record]) -> None:
     entries = []
     for record in records:
-        paths = (output_path(root, "figure", label=record.label, name=name) for name in _THUMBNAILS)
+        names = _THUMBNAILS
+        if record.rows("regions", record.lead.method) and not record.lead.n_selected:
+            names = ["regions", *names]
+        paths = (output_path(root, "figure", label=record.label, name=name) for name in names)
         picture = next(filter(os.path.exists, paths), None)
         link = output_path("", "report", label=record.label)
         entries.append((record, link, picture and thumbnail(picture)))
@@ -58,6 +62,6 @@ def save_index(root: str, records: Sequence[Record]) -> None:
     for record in (record for record in records if record.anova):
         anovas.setdefault(record.anova, []).append(record)
     links = {record.name: link for record, link, _ in entries}
-    tables = [(anova_table(terms), [links[one.name] for one in terms]) for terms in anovas.values()]
-    page = render("index.html", contrasts=entries, anovas=tables)
+    terms = [(anova_table(ones), [links[one.name] for one in ones]) for ones in anovas.values()]
+    page = render("index.html", contrasts=entries, anovas=terms)
     write_bytes(output_path(root, "index"), page.encode())

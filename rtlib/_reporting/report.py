@@ -2,29 +2,41 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from markupsafe import Markup
 from matplotlib import rc_context
 
-from rtlib._io.bundled import dependency_file
 from rtlib._io.storage import write_bytes
 from rtlib._plotting.background import anatomy, with_meshes
 from rtlib._plotting.brains import cortical_rows, draw_brains, sheet_of
 from rtlib._plotting.diagnostics import draw_diagnostics
 from rtlib._plotting.inline import inline
-from rtlib._plotting.layers import z_scale
 from rtlib._plotting.panels import Panel, Scene, voxels_of
 from rtlib._plotting.style import STYLE, blank_png, drawn, mark_simulated, png
 from rtlib._plotting.subject_values import draw_values
-from rtlib._plotting.viewer import colour_bar, cortex_data, viewer_data
-from rtlib._reporting import finding, tables
+from rtlib._plotting.viewer import colour_bar, viewer_data
+from rtlib._reporting.certainty import passes
 from rtlib._reporting.manuscript import layer_caption
 from rtlib._reporting.pages import render
 from rtlib._reporting.paragraph import methods_paragraphs
+from rtlib._reporting.region_names import plain_name
+from rtlib._reporting.tables import peak_of
 from rtlib._results.names import ContrastFolder, Layout, remove_outdated
 from rtlib._results.record import Result
 from rtlib._results.saving import save_record
+
+_IMAGES = {
+    "thresholded": "z, where selected",
+    "dseg": "The clusters, numbered",
+    "cores_dseg": "The cores",
+    "regions_dseg": "The regions that were found",
+    "z": "z, unthresholded",
+    "t": "t",
+    "f": "F",
+    "effect": "The effect",
+    "mask": "The mask",
+}
 
 
 @dataclass(frozen=True)
@@ -45,26 +57,44 @@ def contrast_report(result: Result) -> Report:
     paragraphs = methods_paragraphs(result)
     cited = [*paragraphs.references, *paragraphs.further_references]
     bibtex = "\n".join(reference.bibtex for reference in cited)
-    brainsprite = dependency_file("nilearn", "plotting/data/js/brainsprite.min.js")
+    maps = viewer_data(result, domain, scene, sheet_of(cortex) if cortex else None)
+    region_names = [plain_name(name, result.atlas) for name in result.region_runs]
     html = render(
         "contrast.html",
         result=result,
-        tables=tables,
         layer_caption=layer_caption,
         figures=figures,
-        cluster_tables={name: tables.cluster_table(result, name) for name in result.methods},
-        region_pairs=finding.strongest_pairs(result),
         median_z=None if result.half_map else float(np.median(result.values("z"))),
         paragraphs=paragraphs,
         bibtex=bibtex,
         background=background,
-        z_limit=z_scale(result).high,
         colour_bar=colour_bar(),
-        viewer=viewer_data(result, scene) if scene else None,
-        cortex=cortex_data(result, domain, sheet_of(cortex)) if cortex else None,
-        brainsprite=Markup(brainsprite.read_text("utf-8")),
+        viewer={"maps": maps, "regionNames": region_names, "roiNames": list(result.roi_members)},
+        start=_first_peak(result),
+        probe=ContrastFolder("..", result.label).path("diagnostic", name="histogram"),
+        images=_image_files(result),
     )
     return Report(html, pngs, bibtex)
+
+
+def _first_peak(result: Result) -> list[Any]:
+    """Where the viewer opens: at something that was found, or else nowhere."""
+    lead = result.lead
+    rows = result.rows("clusters", lead.method) if lead.is_reportable else []
+    rows += result.rows("regions", lead.method)
+    rows += [row for row in result.rows("rois") if passes(row["p_fwe"])]
+    return peak_of(rows[0]) if rows else []
+
+
+def _image_files(result: Result) -> list[tuple[str, str]]:
+    """The images that a reader may want, each with its path from the report."""
+    folder, image_format = ContrastFolder("..", result.label), result.domain.geometry.format
+    return [
+        (title, path)
+        for kind, title in _IMAGES.items()
+        if (image := result.map(kind, result.lead.method) or result.map(kind))
+        for path in folder.paths(kind, image_format, method=image.method)
+    ]
 
 
 def draw_pictures(

@@ -1,31 +1,45 @@
 """A result's tables for print, on a page or in a journal, from the description of each column."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rtlib._geometry.structure import structure_title
-from rtlib._reporting.finding import typical_peak
+from rtlib._methods import METHODS
+from rtlib._reporting.finding import largest_regions, typical_peak
+from rtlib._reporting.glossary import is_slope
 from rtlib._reporting.references import without_citations
-from rtlib._reporting.region_names import plain_name, region_words
+from rtlib._reporting.region_names import plain_name
 from rtlib._results.columns import column
 from rtlib._results.record import Record, Row
-from rtlib._words import number, p_text, place, reworded
+from rtlib._words import joined, number, p_text, place, reworded
 
-# How much of the leading method's table fits on the first screen.
-_HEADLINE_ROWS = 8
+_CLUSTERS_PLOTTED = 6
+_STATUSES = {
+    "ok": "ran as designed",
+    "empty": "nothing selected",
+    "edge": "do not report",
+    "fallback": "used its fallback rule",
+    "uncalibrated": "no level holds",
+    "not_converged": "did not converge",
+    "not_run": "not run",
+}
 
 
 @dataclass(frozen=True)
 class PrintedColumn:
-    """A cell is a number, text, or None for a blank. `is_name` marks words, which may be users'."""
+    """A cell is a number, text, or None for a blank. `is_name` marks words, which may be users'.
+
+    keys : what the cells are sorted by, where they are numbers that were turned to text
+    """
 
     title: str
     cells: Sequence[Any]
     digits: int = 0
     is_name: bool = False
     meaning: str = ""
+    keys: Sequence[Any] = ()
 
     @property
     def is_blank(self) -> bool:
@@ -45,6 +59,16 @@ class PrintedColumn:
 
         return list(map(value, self.cells))
 
+    def ranks(self) -> list[int | None]:
+        """Each cell's place when sorted by value. A blank has none."""
+        keys = [
+            None if cell is None else _natural(key) if isinstance(key, str) else key
+            for cell, key in zip(self.cells, self.keys or self.cells, strict=True)
+        ]
+        values = sorted({key for key in keys if key is not None})
+        order: dict[Any, int] = {key: rank for rank, key in enumerate(values)}
+        return list(map(order.get, keys))
+
     def texts(self) -> list[str]:
         """For print."""
         return [
@@ -55,9 +79,16 @@ class PrintedColumn:
 
 @dataclass(frozen=True)
 class PrintedTable:
+    """`opening` is what its note says before the columns' meanings.
+
+    targets : for each row, what the viewer outlines and where it goes, as from `_of_places`
+    """
+
     title: str
     columns: Sequence[PrintedColumn]
     note: str
+    opening: str = ""
+    targets: Sequence[Sequence[Any]] = ()
 
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*(one.texts() for one in self.columns), strict=True))
@@ -85,6 +116,7 @@ class Printer:
                 meaning = ", ".join(filter(None, [meaning, f"from {claim.note}"]))
                 if claim.control and not (claim.holds or title.startswith("Nominal")):
                     title = f"Nominal {title[0].lower()}{title[1:]}"
+        keys = cells if isinstance(described.digits, str) else []
         if described.digits == "p":
             cells = [None if p is None else p_text(p) for p in cells]
         elif described.digits == "%":
@@ -94,16 +126,25 @@ class Printer:
             described.digits if isinstance(described.digits, int) else 0,
         )
         meaning = reworded(without_citations(meaning), noun)
-        return PrintedColumn(reworded(title, noun), cells, digits, described.type is str, meaning)
+        is_name = described.type is str
+        return PrintedColumn(reworded(title, noun), cells, digits, is_name, meaning, keys)
 
     def interval(self, low: str, high: str, title: str = "") -> PrintedColumn:
         lows, highs = self.column(low, title), self.column(high)
         ends = zip(lows.cells, lows.texts(), highs.texts(), strict=True)
-        return replace(lows, cells=[None if a is None else f"[{b}, {c}]" for a, b, c in ends])
+        cells = [None if a is None else f"[{b}, {c}]" for a, b, c in ends]
+        return replace(lows, cells=cells, keys=lows.keys or lows.cells)
 
     def place(self) -> PrintedColumn:
-        places = [place(*map(row.get, "xyz")) for row in self.rows]
-        return PrintedColumn("Peak, mm", [None if text == "–" else text for text in places])
+        """A vertex has no coordinates without a mesh, and is then given by its number."""
+        keys = [tuple(row.get(axis) or 0 for axis in "xyz") for row in self.rows]
+        cells: list[str | None] = []
+        for row in self.rows:
+            if row.get("x") is not None:
+                cells.append(place(*map(row.get, "xyz")))
+            else:
+                cells.append(f"vertex {peak[-1]}" if (peak := peak_of(row)) else None)
+        return PrintedColumn("Peak, mm", cells, keys=keys)
 
     def names(self, name: str) -> PrintedColumn:
         """Regions, in a paper's words."""
@@ -137,6 +178,12 @@ class Printer:
         return [counts] if {*counts.cells} - {None, about.get("n", len(about["subjects"]))} else []
 
 
+def _natural(text: str) -> tuple[Any, ...]:
+    """So that subject 2 comes before subject 10."""
+    parts = re.split(r"([0-9]{1,18})", text.casefold())
+    return tuple(int(part) if index % 2 else part for index, part in enumerate(parts))
+
+
 def known(cell: Any) -> Any:
     return None if isinstance(cell, float) and not math.isfinite(cell) else cell
 
@@ -144,9 +191,9 @@ def known(cell: Any) -> Any:
 def table_of(title: str, columns: Sequence[PrintedColumn], *opening: str) -> PrintedTable:
     """Columns that say nothing are left out. The note explains the others."""
     filled = [one for one in columns if not one.is_blank]
-    return PrintedTable(
-        title, filled, " ".join(filter(None, [*opening, *(one.note for one in filled)]))
-    )
+    first = " ".join(filter(None, opening))
+    note = " ".join(filter(None, [first, *(one.note for one in filled)]))
+    return PrintedTable(title, filled, note, first)
 
 
 def mean_size_columns(record: Record, regions: Sequence[Row]) -> list[PrintedColumn]:
@@ -163,12 +210,40 @@ def mean_size_columns(record: Record, regions: Sequence[Row]) -> list[PrintedCol
     return [size, interval]
 
 
+def peak_of(row: Row) -> list[Any]:
+    """For the viewer: x, y and z, and for a vertex also its structure and its number."""
+    vertex = row.get("peak_vertex", row.get("vertex"))
+    if vertex is not None:
+        return [*map(row.get, "xyz"), row["structure"], vertex]
+    return [] if row.get("x") is None else [round(row[axis], 2) for axis in "xyz"]
+
+
+def _of_places(
+    title: str, printer: Printer, columns: Sequence[PrintedColumn], kind: str, *opening: str
+) -> PrintedTable:
+    """A table whose rows each lead the viewer to their "roi", "region" or "cluster"."""
+    if is_slope(printer.record):
+        columns = [
+            replace(one, title=re.sub(r"^(?:Mean )?(.*\bd)$", r"\1 per SD", one.title))
+            for one in columns
+        ]
+    names = printer.record.roi_members if kind == "roi" else printer.record.region_runs
+    numbers = {name: number for number, name in enumerate(names, 1)}
+    targets = [
+        [kind, row[kind] if kind == "cluster" else numbers.get(row[kind], 0), *peak_of(row)]
+        for row in printer.rows
+    ]
+    return replace(table_of(title, columns, *opening), targets=targets)
+
+
 def region_table(record: Record) -> PrintedTable:
     printer = Printer(record, "regions", rows := record.rows("regions", "rtCluster"))
     columns = [printer.names("region"), *mean_size_columns(record, rows), printer.column("p_fwe")]
     columns += [*printer.how_sure(), printer.place(), printer.column(f"peak_{record.stat}")]
     columns += [*printer.incomplete_n(), *printer.peak_sizes(), printer.column("level_means")]
-    return table_of("Regions", columns, record.claims["regions"].caveat, typical_peak(record, rows))
+    if record.stat != "F":
+        columns.insert(1, replace(printer.column("sign"), meaning="of what was found in it"))
+    return _of_places("Regions found", printer, columns, "region")
 
 
 def atlas_table(record: Record) -> PrintedTable:
@@ -181,20 +256,13 @@ def atlas_table(record: Record) -> PrintedTable:
         for row in rows
     ]
     printer = Printer(record, "atlas_regions", rows)
-    columns = [
-        printer.names("region"),
-        *map(printer.column, ("verdict", "n_voxels")),
-        *printer.shared_size(),
-    ]
-    columns += [
-        printer.column("d"),
-        printer.interval("d_low", "d_high"),
-        printer.column(record.stat),
-    ]
+    columns = [printer.names("region"), *map(printer.column, ("verdict", "n_voxels"))]
+    columns += [*printer.shared_size(), printer.column("d"), printer.interval("d_low", "d_high")]
+    columns.append(printer.column(record.stat))
     columns += [
         printer.column(f"p_{sign}") for sign in ("positive", "negative") if side in ("both", sign)
     ]
-    return table_of("All regions", columns, record.claims["regions"].caveat)
+    return _of_places("All regions", printer, columns, "region")
 
 
 def roi_table(record: Record) -> PrintedTable:
@@ -208,7 +276,117 @@ def roi_table(record: Record) -> PrintedTable:
         replace(printer.column("peak_borderline"), cells=marks),
         printer.column("level_means"),
     ]
-    return table_of("Regions of interest", columns, record.claims["rois"].caveat)
+    return _of_places("Regions of interest", printer, columns, "roi")
+
+
+def cluster_tables(record: Record, method: str) -> list[PrintedTable]:
+    """A method's clusters, and then any cores and further peaks."""
+    clusters = Printer(record, "clusters", record.rows("clusters", method), method)
+    cores = Printer(record, "cores", record.rows("cores", method), method)
+    further = [row for row in record.rows("peaks", method) if row["peak"] > 1]
+    peaks = Printer(record, "peaks", further, method)
+    sizes = [clusters.column("area_mm2", "mm²")]
+    if record.noun != "voxel":
+        sizes.append(clusters.column("volume_mm3", "mm³"))
+    tested = [clusters.column("min_active"), *clusters.tested_size(), clusters.column("p_fwe")]
+    of_cores = [*map(cores.column, ("forming_p", "p_fwe")), cores.how_sure()[0]]
+    at_peaks = [peaks.names("label"), peaks.column("peak_z"), peaks.place()]
+    # The leading method's typical peak has its own place on the page.
+    typical = "" if method == record.lead.method else typical_peak(record, clusters.rows)
+    parts = [
+        ("Clusters", clusters, _set_columns(clusters, *sizes, *tested, *clusters.how_sure())),
+        ("Cores", cores, _set_columns(cores, cores.column("min_active"), *of_cores)),
+        ("Further peaks", peaks, at_peaks),
+    ]
+    openings = [
+        typical,
+        "Cores nest, and these are the innermost, so a cluster's p can be smaller than theirs.",
+        "Up to three more local maxima of each cluster, at least 8 mm apart.",
+    ]
+    return [
+        _of_places(
+            f"{title} ({record.methods[method].title})",
+            printer,
+            [replace(printer.column("cluster"), meaning=""), *columns],
+            "cluster",
+            opening,
+        )
+        for (title, printer, columns), opening in zip(parts, openings, strict=True)
+        if printer.rows
+    ]
+
+
+def _set_columns(printer: Printer, *tests: PrintedColumn) -> list[PrintedColumn]:
+    """Where clusters or cores lie, their size, then `tests`, and their peaks."""
+    places = [largest_regions(row, printer.record.atlas) for row in printer.rows]
+    where = replace(printer.column("regions"), cells=[text or None for text in places])
+    columns = [where, printer.column("n_voxels"), *tests, printer.column("peak_z"), printer.place()]
+    columns += [
+        *printer.incomplete_n(),
+        *printer.peak_sizes()[:2],
+    ]
+    return [*columns, printer.column("level_means")]
+
+
+def values_table(record: Record, kind: str) -> PrintedTable:
+    """Each subject's mean in each "roi", or in each "cluster" that is plotted."""
+    places: dict[Any, dict[tuple[str, str], float]] = {}
+    for row in record.rows("roi_values" if kind == "roi" else "values"):
+        places.setdefault(row[kind], {})[row["subject"], row["condition"]] = known(row["value"])
+    if kind == "cluster":
+        places = {f"Cluster {one}": places[one] for one in list(places)[:_CLUSTERS_PLOTTED]}
+    keys = list(next(iter(places.values()), ()))
+    columns = [
+        PrintedColumn(title, [key[index] or None for key in keys], is_name=True)
+        for index, title in enumerate(["Subject", "Condition"])
+    ]
+    for name, values in places.items():
+        largest = max((abs(value) for value in values.values() if value), default=1)
+        digits = max(3 - math.floor(math.log10(largest)), 0)
+        columns.append(PrintedColumn(name, list(map(values.get, keys)), digits))
+    title = f"Subjects' means in the {'ROIs' if kind == 'roi' else 'clusters'}"
+    return table_of(title, columns, "In the maps' units, before any adjustment.")
+
+
+def subject_table(record: Record) -> PrintedTable:
+    rows = [row | {"flags": row["flags"] or None} for row in record.rows("subjects") if row["used"]]
+    printer = Printer(record, "subjects", rows)
+    names = ("subject", "coverage", "voxels_lost", "scale", "similarity", "flags")
+    return table_of("Subject quality", list(map(printer.column, names)))
+
+
+def method_table(record: Record) -> PrintedTable:
+    rows = []
+    for one in record.methods.values():
+        row: Row = {"method": one.title, "status": _STATUSES.get(one.status, one.status)}
+        if one.status not in ("empty", "not_run"):
+            with_p = sum(row["p_fwe"] is not None for row in record.rows("clusters", one.method))
+            row = vars(one) | row | {"n_voxels": one.n_selected}
+            row["n_with_p"] = with_p if one.p_claim else None
+        rows.append(row)
+    names = ["method", "status", "threshold_positive", "threshold_negative", "n_voxels"]
+    names += ["min_active", "n_clusters", "n_with_p", "dice_with_planted"]
+    forming = [
+        one.title
+        for one in record.methods.values()
+        if METHODS[one.method].forms_clusters and one.n_selected
+    ]
+    opening = f"For {joined(forming)}, the thresholds only form the clusters." if forming else ""
+    return table_of(
+        "Methods", list(map(Printer(record, "thresholds", rows).column, names)), opening
+    )
+
+
+def overlap_table(record: Record) -> PrintedTable:
+    """Dice for each pair of the methods that selected something."""
+    dice = {(row["method_a"], row["method_b"]): row["dice"] for row in record.rows("overlap")}
+    found = [one for one in record.methods.values() if one.n_selected]
+    columns = [PrintedColumn("Method", [one.title for one in found[:-1]], is_name=True)]
+    columns += [
+        PrintedColumn(other.title, [dice.get((one.method, other.method)) for one in found[:-1]], 2)
+        for other in found[1:]
+    ]
+    return table_of("Dice overlap of each pair", columns)
 
 
 def conjunction_tables(record: Record) -> list[PrintedTable]:
@@ -217,7 +395,11 @@ def conjunction_tables(record: Record) -> list[PrintedTable]:
     for kind, title in (("roi", "Regions of interest"), ("region", "Regions")):
         if claim := record.claim(f"conjunction_{kind}"):
             tested = [row for row in record.rows("conjunction") if row["place"] == kind]
-            rows = [row for row in tested if kind == "roi" or row["p_fwe"] <= claim.level]
+            rows = [
+                row | {kind: row["name"]}
+                for row in tested
+                if kind == "roi" or row["p_fwe"] <= claim.level
+            ]
             printer = Printer(record, "conjunction", sorted(rows, key=lambda row: row["p_fwe"]))
             columns = [printer.names("name") if kind == "region" else printer.column("name")]
             columns += [
@@ -230,7 +412,8 @@ def conjunction_tables(record: Record) -> list[PrintedTable]:
             how = f"p is {claim.note}."
             if kind == "region":
                 how += " The effects need not lie in the same part of a region."
-            found.append(table_of(title, columns, summary, how, claim.caveat))
+            if rows:
+                found.append(_of_places(title, printer, columns, kind, summary, how, claim.caveat))
     return found
 
 
@@ -245,91 +428,3 @@ def audit_table(record: Record) -> PrintedTable:
     for name in ("threshold_positive", "threshold_negative"):
         columns.append(printer.interval(f"{name}_low", f"{name}_high"))
     return table_of("Audit", columns)
-
-
-def cluster_table(record: Record, method: str, headline: bool = False) -> dict[str, Any]:
-    """In the form that the page's script pages and sorts. A `headline` has only a few rows.
-
-    A row's `peaks` holds [place] for its peak, and then [place, text, label] for each sub-peak.
-    A place is [x, y, z], and on a surface also its structure and its vertex.
-    """
-    clusters, cores = record.rows("clusters", method), record.rows("cores", method)
-    if headline:
-        clusters = clusters[: _HEADLINE_ROWS - (3 if cores else 0)]
-        cores = [core for core in cores if core["cluster"] <= len(clusters)]
-        largest = sorted(cores, key=lambda core: -core["n_voxels"])[
-            : _HEADLINE_ROWS - len(clusters)
-        ]
-        cores = [core for core in cores if core in largest]
-    rows = [
-        *clusters,
-        *(core | {"tested_voxels": core["n_voxels"], "p_without_flagged": None} for core in cores),
-    ]
-    columns = _cluster_columns(Printer(record, "clusters", rows, method), headline)
-    table = table_of("", columns, typical_peak(record, rows))
-    printed: list[dict[str, Any]] = [
-        {
-            "cells": [text or "–" for text in cells],
-            "peaks": [[_place(row, row["peak_vertex"])]],
-            "cores": [],
-        }
-        | {"supported": row["p_fwe"] is not None and "core" not in row}
-        for row, cells in zip(rows, table.rows(), strict=True)
-    ]
-    for core, row in zip(cores, printed[len(clusters) :], strict=True):
-        printed[core["cluster"] - 1]["cores"].append(row)
-    for peak in record.rows("peaks", method):
-        if peak["peak"] > 1 and peak["cluster"] <= len(clusters):
-            where = (
-                f"vertex {peak['vertex']}" if peak["x"] is None else place(*map(peak.get, "xyz"))
-            )
-            text, label = (
-                f"{where} (z {number(peak['peak_z'])})",
-                plain_name(peak["label"] or "", record.atlas),
-            )
-            printed[peak["cluster"] - 1]["peaks"].append(
-                [_place(peak, peak["vertex"]), text, label]
-            )
-    return {
-        "titles": [one.title for one in table.columns],
-        "is_text": [one.is_name for one in table.columns],
-        "rows": printed[: len(clusters)],
-        "note": table.note,
-    }
-
-
-def _cluster_columns(printer: Printer, headline: bool) -> list[PrintedColumn]:
-    rows, atlas = printer.rows, printer.record.atlas
-    numbers = [f"core {row['core']}" if "core" in row else str(row["cluster"]) for row in rows]
-    columns = [PrintedColumn("#", numbers), printer.column("n_voxels")]
-    if not headline and any(row["structure"] for row in rows):
-        structures = [
-            structure_title(row["structure"] or "")
-            + ("" if row["peak_vertex"] is None else f"\nvertex {row['peak_vertex']}")
-            for row in rows
-        ]
-        columns.insert(1, PrintedColumn("Structure", structures, is_name=True))
-        columns += [printer.column("area_mm2", "mm²"), printer.column("volume_mm3", "mm³")]
-    columns += [printer.column("min_active"), *printer.tested_size(), printer.column("p_fwe")]
-    columns += [*printer.how_sure(), *map(printer.column, ("forming_p", "peak_z")), printer.place()]
-    columns += [*printer.incomplete_n(), *printer.peak_sizes()[:2]]
-    means = [row["level_means"] and row["level_means"].replace("; ", "\n") for row in rows]
-    return [
-        *columns,
-        PrintedColumn("Where", [_where(row, atlas) for row in rows], is_name=True),
-        replace(printer.column("level_means"), cells=means),
-    ]
-
-
-def _where(row: Row, atlas: str | None) -> str | None:
-    """One that spans several regions is never named after one of them."""
-    if (row["n_regions"] or 0) > 1:
-        peak = f",\npeak: {region_words(row['peak_label'], atlas)}" if row["peak_label"] else ""
-        return f"Spans {row['n_regions']} regions{peak}"
-    if row["peak_label"]:
-        return plain_name(row["peak_label"], atlas)
-    return row["structure"] and structure_title(row["structure"])
-
-
-def _place(row: Row, vertex: int | None) -> list[Any]:
-    return [*map(row.get, "xyz"), *([] if vertex is None else [row["structure"], vertex])]

@@ -53,7 +53,7 @@ COLUMNS = {
     "mean_effect": _real("Mean effect", "in the maps' units", 3),
     "clusters.mean_effect": _real("Mean effect", "in the maps' units, biased by selection", 3),
     "forming_p": _real(
-        "Formed at p", "the uncorrected p that a core's voxels passed to join it", 4
+        "Formed at p", "the cluster-forming threshold: the uncorrected p that its voxels passed", 4
     ),
     "core_voxels": Column(
         int, "In cores", "how many of its voxels lie in significant cores", claim="p", optional=True
@@ -151,6 +151,8 @@ COLUMNS = {
     "n_positive": Column(int, "Positive"),
     "n_negative": Column(int, "Negative"),
     "n_clusters": Column(int, "Clusters"),
+    "n_with_p": Column(int, "With a p", "its clusters that hold a set which passed a test"),
+    "dice_with_planted": _real("Dice with planted", "its overlap with the simulated effects"),
     "method_a": _text("Method"),
     "method_b": _text("Against"),
     "n_a": Column(int, "Voxels"),
@@ -173,7 +175,9 @@ COLUMNS = {
     "false_alarm_low": _real("95% interval", digits="%"),
     "false_alarm_high": _real("95% interval", digits="%"),
     "null_voxels_mean": _real("Mean voxels", "over all null cohorts", 1),
-    "null_voxels_when_any": _real("Median voxels", "among the false alarms alone", 0),
+    "null_voxels_when_any": _real(
+        "Voxels in a false alarm", "the median, over only those null cohorts that had one", 0
+    ),
     "null_voxels_max": Column(int, "Most voxels", "in any null cohort"),
     "n_bootstraps": Column(int, "Resamples"),
     "bootstrap_selects_any": _real("Resamples with a result", digits="%"),

@@ -74,11 +74,11 @@ def test_a_left_blob_is_on_the_left_in_the_figure_and_the_viewer(page):
     analysis = analyse(maps=PAIRS, mesh=MESH, methods=["bonferroni", "uncorrected"])
     report = contrast_report(analysis)
     opened(page, report)
-    assert "voxel" not in page.inner_text("main").lower()
+    assert "voxel" not in page.text_content("main").lower()
     assert "L.surf.gii and R.surf.gii" in page.text_content("#supplement")
     row = table()[0]
     expect(page.locator("#position")).to_contain_text(f"left cortex, vertex {row['peak_vertex']},")
-    expect(page.locator("#value")).to_have_text(f"z = {float(row['peak_z']):.2f}, selected")
+    expect(page.locator("#value")).to_have_text(f"z = {float(row['peak_z']):.2f}, in cluster 1")
 
     sheet = sheet_of(cortical_rows(analysis.domain)).one
     height, width = sheet.grey.shape
@@ -98,7 +98,7 @@ def test_a_left_blob_is_on_the_left_in_the_figure_and_the_viewer(page):
     assert (structure, element in near) == ("right cortex", True)
     z = f"{analysis.values('z')[element]:.2f}".replace("-", "−")
     expect(page.locator("#value")).to_have_text(f"z = {z}, not selected")
-    page.get_by_role("button", name="Unthresholded").click()
+    page.locator("#method").select_option(label="Unthresholded")
     expect(page.locator("#value")).to_have_text(f"z = {z}")
 
 
@@ -112,8 +112,9 @@ def test_rows_lead_to_the_cortex_or_to_the_slices(page):
     opened(page, report)
     assert {row["structure"] for row in table()} >= {"CORTEX_LEFT", "THALAMUS_RIGHT"}
     for place, row in enumerate(table()):
-        page.locator(".clusters tbody tr").nth(place).locator("td").first.click()
-        expect(page.locator("#value")).to_have_text(f"z = {float(row['peak_z']):.2f}, selected")
+        page.locator(".clusters tbody tr:visible").nth(place).locator("td").first.click()
+        value = f"z = {float(row['peak_z']):.2f}, in cluster {place + 1}"
+        expect(page.locator("#value")).to_have_text(value)
         mm = ", ".join(f"{float(row[axis]):.0f}" for axis in "xyz").replace("-", "−")
         expect(page.locator("#position")).to_contain_text(f"{mm} mm")
 
@@ -122,7 +123,7 @@ def test_without_a_mesh_the_tables_still_work(page):
     write_pairs()
     report = contrast_report(analyse(maps=PAIRS, methods=["bonferroni", "fdr"]))
     assert set(report.pictures) == {"values", "histogram", "subjects", "design"}
-    opened(page, report).get_by_role("button", name="FDR").click()
+    opened(page, report).locator("#method").select_option(label="FDR")
     page.locator(".clusters:visible tbody tr").first.click()
     assert f"vertex {table('fdr')[0]['peak_vertex']}" in page.inner_text(".clusters:visible")
     assert "no clusters were formed" in page.text_content("#supplement").lower()

@@ -1,71 +1,29 @@
 "use strict";
-// Fixed views of the inflated hemispheres. `moved` is called when the user clicks on them.
-async function cortexViewer(viewer, method, moved) {
-  const OUTLINE = [28, 35, 48];
-  const { width, height, panels } = viewer;
-
-  async function unpack(text, Kind) {
-    const stream = new Blob([fromBase64(text)]).stream().pipeThrough(new DecompressionStream("deflate"));
-    return new Kind(await new Response(stream).arrayBuffer());
-  }
-
-  // Each pixel's analysed vertex, or -1, and then what is known of each of those.
-  const shown = await unpack(viewer.shown, Int32Array);
-  const z = await unpack(viewer.z, Int16Array);
-  const levels = await unpack(viewer.levels, Uint8Array);
-  const vertices = await unpack(viewer.vertices, Int32Array);
-  const mm = await Promise.all(viewer.mm.map((axis) => unpack(axis, Int16Array)));
-  const selections = { raw: new Uint8Array(z.length).fill(2) };
-  for (const [name, text] of Object.entries(viewer.selections)) {
-    selections[name] = await unpack(text, Uint8Array);
-  }
-  const background = Object.assign(new Image(), { src: viewer.background });
-  await background.decode();
+// Fixed views of the inflated hemispheres.
+async function cortexView(cortex, paint, moved) {
+  const { width, height, panels, structures } = cortex;
+  // Pixels for an arrow key, and the mm within which a typed place has a vertex.
+  const STRIDE = 6;
+  const REACH = 15;
+  const [shown, vertices, ...axes] = await Promise.all([cortex.shown, cortex.vertices, ...cortex.mm].map(unpack));
+  const { grey } = await greyLevels(cortex.anatomy);
   const canvas = Object.assign(byId("cortex"), { width, height });
-  const context = canvas.getContext("2d", { willReadFrequently: true });
-  const structureOf = (element) => viewer.structures.find((structure) => element < structure.end);
+  const placeOf = (element) => axes.map((axis) => axis[element]);
+  const structureOf = (element) => structures.find(({ start, end }) => start <= element && element < end);
+  const drawable = [...vertices.keys()].filter(structureOf);
   let current = -1;
+  // The pixel that was last clicked or reached by keys, or else that of the ring.
+  let cursor;
 
   function draw() {
-    context.drawImage(background, 0, 0);
-    const image = context.getImageData(0, 0, width, height);
-    const isSelected = (pixel) => selections[method][shown[pixel]] === 2;
-    shown.forEach((element, pixel) => {
-      if (isSelected(pixel)) image.data.set(viewer.palette[levels[element]], 4 * pixel);
-      else if (method !== "raw" && (isSelected(pixel - 1) || isSelected(pixel + 1) || isSelected(pixel - width) || isSelected(pixel + width))) {
-        image.data.set(OUTLINE, 4 * pixel);
-      } else if (selections[method][element]) {
-        viewer.palette[levels[element]].forEach((colour, i) => {
-          image.data[4 * pixel + i] += viewer.untested * (colour - image.data[4 * pixel + i]);
-        });
-      }
-    });
-    context.putImageData(image, 0, 0);
-    Object.assign(context, { font: "16px system-ui, sans-serif", fillStyle: "#667085", textAlign: "center" });
+    const context = paint(canvas, { width, height, grey, shown });
+    Object.assign(context, { font: "16px system-ui, sans-serif", fillStyle: "#5b6576", textAlign: "center" });
     for (const panel of panels) context.fillText(panel.title, panel.left + panel.width / 2, panel.top + panel.height + 18);
-    if (current >= 0) drawRings();
-  }
-
-  // One in each view that shows the vertex. If none does, a dashed one at the nearest that shows.
-  function drawRings() {
-    const { start, end } = structureOf(current);
-    const nearest = panels.map((panel) => {
-      let best = { distance: Infinity };
-      for (let y = panel.top; y < panel.top + panel.height; y++) {
-        for (let x = panel.left; x < panel.left + panel.width; x++) {
-          const element = shown[y * width + x];
-          if (element < start || element >= end) continue;
-          const gap = (axis) => (mm[axis][element] - mm[axis][current]) ** 2;
-          const distance = element === current ? 0 : 1 + gap(0) + gap(1) + gap(2);
-          if (distance < best.distance) best = { distance, x, y };
-        }
-      }
-      return best;
-    });
-    const least = Math.min(...nearest.map((hit) => hit.distance));
-    context.setLineDash(least ? [4, 3] : []);
-    for (const { x, y } of nearest.filter((hit) => hit.distance === least)) {
-      for (const [strokeStyle, lineWidth] of [["#fff", 5], ["#0b7a55", 2.5]]) {
+    const rings = current >= 0 ? nearestPixels() : cursor ? [{ ...cursor, distance: 1 }] : [];
+    cursor ??= rings[0];
+    for (const { x, y, distance } of rings) {
+      context.setLineDash(distance ? [4, 3] : []);
+      for (const [strokeStyle, lineWidth] of [["#fff", 5], ["#1c2330", 2]]) {
         context.beginPath();
         context.arc(x + 0.5, y + 0.5, 10, 0, 2 * Math.PI);
         Object.assign(context, { strokeStyle, lineWidth }).stroke();
@@ -73,36 +31,63 @@ async function cortexViewer(viewer, method, moved) {
     }
   }
 
-  canvas.addEventListener("click", (event) => {
-    const zoom = width / canvas.clientWidth;
-    current = shown[Math.floor(event.offsetY * zoom) * width + Math.floor(event.offsetX * zoom)] ?? -1;
-    draw();
-    moved(self);
+  // One in each view that shows the vertex. If none does, the nearest that shows.
+  function nearestPixels() {
+    const [{ start, end }, target] = [structureOf(current), placeOf(current)];
+    const hits = panels.map((panel) => {
+      let best = { distance: Infinity };
+      for (let y = panel.top; y < panel.top + panel.height; y++) {
+        for (let x = panel.left; x < panel.left + panel.width; x++) {
+          const element = shown[y * width + x];
+          if (element < start || element >= end) continue;
+          const distance = element === current ? 0 : 1 + squaredGap(placeOf(element), target);
+          if (distance < best.distance) best = { distance, x, y };
+        }
+      }
+      return best;
+    });
+    const least = Math.min(...hits.map((hit) => hit.distance));
+    return hits.filter((hit) => hit.distance === least);
+  }
+
+  function goTo(element, pixel) {
+    [current, cursor] = [element, pixel];
+    if (element < 0) return { element, position: "" };
+    return { element, position: `${structureOf(element).title}, vertex ${vertices[element]}, at ${placeOf(element).join(", ")} mm` };
+  }
+
+  function point(x, y) {
+    if (x >= 0 && x < width && y >= 0 && y < height) moved(goTo(shown[y * width + x], { x, y }));
+  }
+
+  function nudge(right, down) {
+    const [{ left, top, width: across, height: tall }] = panels;
+    const { x, y } = cursor ?? { x: left + (across >> 1), y: top + (tall >> 1) };
+    point(x + STRIDE * right, y + STRIDE * down);
+  }
+
+  onClick(canvas, (x, y) => point(Math.floor(x * width), Math.floor(y * height)));
+  onKeys(canvas, {
+    ArrowLeft: () => nudge(-1, 0),
+    ArrowRight: () => nudge(1, 0),
+    ArrowUp: () => nudge(0, -1),
+    ArrowDown: () => nudge(0, 1),
   });
 
-  function read() {
-    if (current < 0) return { position: "", z: null };
-    const place = mm.map((axis) => axis[current]).join(", ");
-    return {
-      position: `${structureOf(current).title}, vertex ${vertices[current]}, at ${place} mm`,
-      z: z[current] * viewer.unit,
-      selected: selections[method][current],
-    };
+  function elementOf(structure, vertex) {
+    const found = structures.find(({ name }) => name === structure);
+    return found ? vertices.indexOf(vertex, found.start) : -1;
   }
 
-  // A place that is no vertex clears the ring.
-  function goTo([, , , structure, vertex]) {
-    const found = viewer.structures.find(({ name }) => name === structure);
-    current = found ? vertices.indexOf(vertex, found.start) : -1;
-    draw();
+  function elementNear(mm) {
+    const element = drawable[nearest(drawable.map(placeOf), mm)];
+    return squaredGap(placeOf(element), mm) <= REACH ** 2 ? element : -1;
   }
 
-  function show(name) {
-    method = name;
-    draw();
+  function middleOf(isMember) {
+    const members = drawable.filter(isMember);
+    return members.length ? members[middle(members.map(placeOf))] : -1;
   }
 
-  const self = { show, goTo, read };
-  draw();
-  return self;
+  return { draw, goTo, elementOf, elementNear, middleOf };
 }

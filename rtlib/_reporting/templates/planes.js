@@ -1,123 +1,90 @@
 "use strict";
-// Three planes of a volume. `moved` is called when the user clicks in them.
-async function planesViewer(viewer, method, moved) {
-  const AXES = ["X", "Y", "Z"];
-  const apply = (matrix, [x, y, z]) =>
-    matrix.slice(0, 3).map((row) => row[0] * x + row[1] * y + row[2] * z + row[3]);
-  const values = new DataView(fromBase64(viewer.z.values).buffer);
+// Three planes of a volume, through one place in mm. Left is on the left.
+async function planesView(volume, paint, moved) {
+  const { pixels, origin, step, shape, toMm, toVoxel } = volume;
+  const ZOOM = 4;
+  const elements = await unpack(volume.elements);
+  const sprite = await greyLevels(volume.anatomy);
+  const tiles = sprite.width / pixels[1];
+  const apply = (matrix, [x, y, z]) => matrix.slice(0, 3).map((row) => row[0] * x + row[1] * y + row[2] * z + row[3]);
+  const voxelAt = (mm) => apply(toVoxel, mm).map(Math.round);
+  const pixelAt = (mm, axis) => Math.round((mm[axis] - origin[axis]) / step);
+  const holds = (mm) => pixels.every((size, axis) => pixelAt(mm, axis) >= 0 && pixelAt(mm, axis) < size);
+  let cursor = volume.centre;
 
-  async function load(id, source) {
-    byId(id).src = source;
-    // A later click may replace the source first, and then that click draws.
-    await byId(id).decode().catch(() => {});
+  function elementAt(mm) {
+    const voxel = voxelAt(mm);
+    if (voxel.some((index, axis) => index < 0 || index >= shape[axis])) return -1;
+    return elements[(voxel[0] * shape[1] + voxel[1]) * shape[2] + voxel[2]];
   }
 
-  await Promise.all([load("anatomy", viewer.background), load("overlay", viewer.overlays[method])]);
-  const brain = brainsprite({
-    canvas: "planes",
-    sprite: "anatomy",
-    nbSlice: Object.fromEntries(AXES.map((axis, i) => [axis, viewer.shape[i]])),
-    overlay: { sprite: "overlay", nbSlice: { Y: viewer.shape[1], Z: viewer.shape[2] } },
-    // Its own reading guesses z from the colour. `read` has the values.
-    nanValue: true,
-    smooth: true,
-    colorBackground: "#ffffff",
-    colorFont: "#667085",
-    colorCrosshair: "#1c233066",
-    crosshair: true,
-    sizeFont: 0.05,
-    onclick: () => moved(self),
-  });
-
-  // The overlay's pixels: an opaque one is solid (2), and a translucent one untested (1).
-  let selection;
-  function readSelection() {
-    const { naturalWidth: width, naturalHeight: height } = byId("overlay");
-    const canvas = Object.assign(document.createElement("canvas"), { width, height });
-    const context = canvas.getContext("2d", { willReadFrequently: true });
-    context.drawImage(byId("overlay"), 0, 0);
-    selection = context.getImageData(0, 0, width, height);
+  function anatomyAt(mm) {
+    const [x, y, z] = [0, 1, 2].map((axis) => pixelAt(mm, axis));
+    const row = (Math.floor(x / tiles) + 1) * pixels[2] - 1 - z;
+    return sprite.grey[row * sprite.width + (x % tiles) * pixels[1] + y];
   }
 
-  const isSelected = (...pixel) => strength(...pixel) === 2;
-  function strength(...pixel) {
-    if (pixel.some((index, i) => index < 0 || index >= viewer.shape[i])) return 0;
-    const [x, y, z] = pixel;
-    const left = (x % brain.nbCol) * viewer.shape[1] + y;
-    const top = (Math.floor(x / brain.nbCol) + 1) * viewer.shape[2] - 1 - z;
-    const opacity = selection.data[4 * (top * selection.width + left) + 3];
-    return (opacity > 0) + (opacity === 255);
-  }
+  function plane(canvas, through) {
+    const [across, up] = [0, 1, 2].filter((axis) => axis !== through);
+    const [width, height] = [pixels[across], pixels[up]];
+    Object.assign(canvas, { width: ZOOM * width, height: ZOOM * height });
+    canvas.style.flexGrow = width;
 
-  function outline() {
-    const { X, Y, Z } = brain.numSlice;
-    const [nx, ny, nz] = viewer.shape;
-    const planes = [
-      ["X", ny, nz, (across, up) => isSelected(X, across, up)],
-      ["Y", nx, nz, (across, up) => isSelected(across, Y, up)],
-      ["Z", nx, ny, (across, up) => isSelected(across, up, Z)],
-    ];
-    const path = new Path2D();
-    let left = 0;
-    for (const [axis, columns, rows, inside] of planes) {
-      const [width, height] = [brain.widthCanvas[axis], brain.heightCanvas[axis]];
-      const bottom = (brain.heightCanvas.max + height) / 2;
-      const corner = (i, j) => [left + (i * width) / columns, bottom - (j * height) / rows];
-      const edge = (from, to) => (path.moveTo(...from), path.lineTo(...to));
-      for (let i = 0; i <= columns; i++) {
-        for (let j = 0; j <= rows; j++) {
-          if (inside(i, j) !== inside(i - 1, j)) edge(corner(i, j), corner(i, j + 1));
-          if (inside(i, j) !== inside(i, j - 1)) edge(corner(i, j), corner(i + 1, j));
-        }
-      }
-      left += width;
+    function placeOf(column, row) {
+      const mm = [...cursor];
+      mm[across] = origin[across] + step * column;
+      mm[up] = origin[up] + step * (height - 1 - row);
+      return mm;
     }
-    Object.assign(brain.context, { strokeStyle: "#1c2330", lineWidth: 1.2 }).stroke(path);
-  }
 
-  readSelection();
-  const drawPlanes = brain.drawAll;
-  brain.drawAll = () => {
-    drawPlanes();
-    if (method !== "raw") outline();
-  };
+    function draw() {
+      const places = Array.from({ length: width * height }, (_, i) => placeOf(i % width, Math.floor(i / width)));
+      const context = paint(canvas, { width, height, grey: places.map(anatomyAt), shown: places.map(elementAt) });
+      const x = ZOOM * ((cursor[across] - origin[across]) / step + 0.5);
+      const y = canvas.height - ZOOM * ((cursor[up] - origin[up]) / step + 0.5);
+      Object.assign(context, { fillStyle: "#1c233055", font: `${Math.round(ZOOM * pixels[1] / 18)}px system-ui, sans-serif` });
+      context.fillRect(x - 1, 0, 2, canvas.height);
+      context.fillRect(0, y - 1, canvas.width, 2);
+      Object.assign(context, { fillStyle: "#5b6576", textBaseline: "top", textAlign: "left" }).fillText(through ? "L" : "P", 6, 6);
+      Object.assign(context, { textAlign: "right" }).fillText(through ? "R" : "A", canvas.width - 6, 6);
+    }
 
-  function read() {
-    const pixel = AXES.map((axis, i) => viewer.origin[i] + viewer.step * brain.numSlice[axis]);
-    const voxel = apply(viewer.z.toVoxel, pixel).map(Math.round);
-    const mm = apply(viewer.z.toMm, voxel).map((value) => Math.round(value * 10) / 10);
-    const [, ny, nz] = viewer.z.shape;
-    const inBox = voxel.every((index, i) => index >= 0 && index < viewer.z.shape[i]);
-    const offset = 2 * ((voxel[0] * ny + voxel[1]) * nz + voxel[2]);
-    const stored = inBox ? values.getInt16(offset, true) : viewer.z.outside;
-    return {
-      position: `${mm.join(", ")} mm`,
-      z: stored === viewer.z.outside ? null : stored * viewer.z.unit,
-      selected: strength(...AXES.map((axis) => brain.numSlice[axis])),
-    };
-  }
+    // A step is one voxel, so that each one shows something new.
+    function nudge(axis, direction) {
+      const mm = [...cursor];
+      mm[axis] += direction * Math.max(...toMm[axis].slice(0, 3).map(Math.abs));
+      if (holds(mm)) moved(goTo(mm));
+    }
 
-  function redraw() {
-    brain.init();
-    brain.drawAll();
+    onClick(canvas, (x, y) => moved(goTo(placeOf(Math.floor(x * width), Math.floor(y * height)))));
+    onKeys(canvas, {
+      ArrowLeft: () => nudge(across, -1),
+      ArrowRight: () => nudge(across, 1),
+      ArrowDown: () => nudge(up, -1),
+      ArrowUp: () => nudge(up, 1),
+      PageDown: () => nudge(through, -1),
+      PageUp: () => nudge(through, 1),
+    });
+    onWheel(canvas, (direction) => nudge(through, direction));
+    return draw;
   }
 
   function goTo(mm) {
-    AXES.forEach((axis, i) => {
-      const index = Math.round((mm[i] - viewer.origin[i]) / viewer.step);
-      brain.numSlice[axis] = Math.min(Math.max(index, 0), viewer.shape[i] - 1);
+    cursor = mm;
+    const centre = apply(toMm, voxelAt(mm)).map((value) => Math.round(value * 10) / 10 + 0);
+    return { element: elementAt(mm), position: `${centre.join(", ")} mm` };
+  }
+
+  // The places of those elements that are voxels and pass a test.
+  function placesOf(isMember) {
+    const places = [];
+    elements.forEach((element, i) => {
+      if (element < 0 || !isMember(element)) return;
+      places.push(apply(toMm, [Math.floor(i / shape[2] / shape[1]), Math.floor(i / shape[2]) % shape[1], i % shape[2]]));
     });
-    redraw();
+    return places;
   }
 
-  async function show(name) {
-    method = name;
-    await load("overlay", viewer.overlays[name]);
-    if (method !== name) return;
-    readSelection();
-    redraw();
-  }
-
-  const self = { show, goTo, read };
-  return self;
+  const planes = all(".planes canvas").map(plane);
+  return { draw: () => planes.forEach((draw) => draw()), goTo, holds, elementAt, placesOf };
 }
