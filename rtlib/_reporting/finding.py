@@ -364,7 +364,7 @@ def findings(record: Record, whole: bool) -> dict[str, list[str]]:
         if close := sum(bool(row["borderline"]) for row in regions):
             opening += f" {close} of them {'is' if close == 1 else 'are'} borderline."
         found["Regions"] = [opening] + [
-            f"{names}." if record.stat == "F" else f"{sign.capitalize()}: {names}."
+            f"Found: {names}." if record.stat == "F" else f"{sign.capitalize()}: {names}."
             for sign in ("positive", "negative")
             if (names := _region_list(record, sign, most))
         ]
@@ -429,8 +429,8 @@ def assurances(record: Record, method: str) -> list[str]:
     shown = sum(bool(row["min_active"]) or row["p_fwe"] is not None for row in clusters)
     if shown and one.p_claim != method and bound.holds and (not claim or claim.holds):
         sentences.append(
-            f"That doubt does not touch the {count(shown, 'cluster')} with a p or with Active ≥ "
-            "above 0: a separate test shows an effect somewhere in each."
+            f"Whatever that leaves open, a separate test shows an effect somewhere in {shown} of "
+            f"its {count(len(clusters), 'cluster')}: those with a p, or with Active ≥ above 0."
         )
     if (one.min_active or 0) > sum(row["min_active"] or 0 for row in clusters):
         sentences.append(

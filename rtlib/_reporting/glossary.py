@@ -5,7 +5,6 @@ from html import unescape
 
 from markupsafe import Markup, escape
 
-from rtlib._methods import METHODS
 from rtlib._results.record import Record
 from rtlib._words import reworded
 
@@ -111,8 +110,9 @@ def is_slope(record: Record) -> bool:
 
 def prose(text: str, record: Record) -> Markup:
     """A message as HTML, with settings as code and methods by their titles. Users' names stay."""
-    keys = "|".join(name for name in METHODS if not name.islower())
-    own = rf"{_SETTING}|\b({keys})\b"
+    # A method that was not run is only known by its key, and a key in a path is no method.
+    keys = "|".join(name for name in record.methods if not name.islower()) or "(?!)"
+    own = rf"{_SETTING}|(?<![\w/-])({keys})(?![\w/-]|\.\w)"
     names = [record.name, *record.description.rois, *record.region_runs]
     names += [row["subject"] for row in record.rows("subjects")]
     if effect := record.tested_effect:
@@ -125,6 +125,6 @@ def prose(text: str, record: Record) -> Markup:
         if setting:
             html += Markup("<code>{}</code>").format(setting)
         else:
-            html += METHODS[method].title if method else match[0]
+            html += record.methods[method].title if method else match[0]
         end = match.end()
     return html + escape(text[end:])

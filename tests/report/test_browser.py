@@ -30,7 +30,7 @@ from rtlib._results.record import Table
 pytestmark = pytest.mark.xdist_group("browser")
 WIDTHS = {"desktop": 1280, "phone": 390}
 NAME = "<b>A & B</b> `x`"
-ROI, SUBJECT = '=1+"<i>rtCluster</i>" `y` </script>', "@<i>$x$"
+ROI, SUBJECT = '=1+"<i>rtFixed</i>" `y` </script>', "@<i>$x$"
 # The bytes of release 1.2's report on `faces`.
 RELEASED_SIZE = 2_768_417
 
@@ -463,7 +463,7 @@ def test_the_words_of_a_report(page, faces):
     order = ["Where", "How large", "How sure", "What to write", "Other methods", "Diagnostics"]
     assert page.locator("h2").all_inner_texts() == order
     fdr = page.text_content('.clusters[data-method="fdr"]')
-    assert "That doubt does not touch the" in fdr
+    assert re.search(r"a separate test shows an effect somewhere in \d of its \d+ clusters", fdr)
     unfold(page)
     assert not re.findall(r"`|rt[A-Z]|[a-z%]\.[A-Z]\w+", page.inner_text("main"))
     assert faces[2].stat().st_size < 1.1 * RELEASED_SIZE
