@@ -147,9 +147,10 @@ class PooledTEngine(_PooledEngine):
                 by_run[index, unfinished] = r.max(axis=0)
                 np.maximum(best, by_run[index], out=best)
             exact, close = np.full(len(rows), -np.inf), by_run >= best - slack
-            for index in np.flatnonzero(close.any(axis=1)):
-                r = toward_tail(moved[close[index]] @ self._residuals_at(runs[index]), tail)
-                exact[close[index]] = np.maximum(exact[close[index]], r.max(axis=1))
+            for run, near in zip(runs, close, strict=True):
+                if near.any():
+                    r = toward_tail(moved[near] @ self._residuals_at(run), tail)
+                    exact[near] = np.maximum(exact[near], r.max(axis=1))
             return exact
 
         rows = self.relabellings.rows
