@@ -15,7 +15,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from rtlib._errors import InputError
-from rtlib._io.storage import write_bytes
+from rtlib._io.storage import SCALARS, write_bytes
 
 Record = TypeVar("Record")
 
@@ -51,6 +51,8 @@ def load_job_file(kind: type[Record], path: str) -> Record:
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
+    if type(value) in SCALARS:
+        return value
     if isinstance(value, np.ndarray):
         arrays[key := f"a{len(arrays)}"] = value
         return {"array": key}

@@ -58,8 +58,14 @@ def write_bytes(path: str | Path, content: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
+# Most of a record. They are told first, since the other tests cost ten times as much.
+SCALARS = frozenset({str, int, float, bool, type(None)})
+
+
 def plain(value: Any) -> Any:
     """`value` in JSON's types. NaN and infinities become None."""
+    if type(value) in SCALARS:
+        return None if isinstance(value, float) and not math.isfinite(value) else value
     if is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in fields(value)}
     if hasattr(value, "tolist"):
