@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from importlib.util import LazyLoader, find_spec, module_from_spec
 from pathlib import Path
 
 # rtlib runs its own threads. A BLAS pool on top would overrun the rule's share, and could make
@@ -12,6 +13,22 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 # Most of a short job is imports, which set off many fruitless collections, as does its exit.
 gc.set_threshold(200_000)
 atexit.register(gc.freeze)
+
+
+def _defer(*names: str) -> None:
+    """SciPy touches every part of NumPy. These two are slow to import, and no job calls them."""
+    import numpy
+
+    for name in names:
+        spec = find_spec(f"numpy.{name}")
+        if spec and spec.loader and spec.name not in sys.modules:
+            spec.loader = LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, name, module)
+
+
+_defer("f2py", "testing")
 
 # The same rtlib as in common.smk: the clone's, if this is one.
 _clone = Path(sys.modules["__main__"].snakemake.scriptdir).resolve().parents[1]
