@@ -70,6 +70,10 @@ class Ending:
         ran = self._new_logs()
         logs = {"index": self._plan.log("summary"), "paper": self._plan.log("paper/page")}
         self._results = self._success({page for page in logs if Path(logs[page]) in ran})
+        # Python would wait for the finished run's last wake-up call.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
 
     def on_error(self) -> None:
         self._causes = [f"{name}: {text}" if name else text for name, text in self._said("ERROR")]
