@@ -6,7 +6,7 @@ from typing import Any
 
 from PIL import Image
 
-_LARGE_PNG, _THUMBNAIL_WIDTH = 60_000, 900
+_LARGE_PNG, _THUMBNAIL_WIDTH = 110_000, 900
 
 
 def inline(content: bytes, image: Image.Image | None = None) -> str:
