@@ -19,7 +19,6 @@ from rtlib._study.check import check_study
 from rtlib._study.study import Study
 
 ROOT = Path(__file__).resolve().parents[1]
-_ROUNDS = 3
 _Result = TypeVar("_Result")
 
 
@@ -80,10 +79,12 @@ def isolated(work: Callable[..., tuple[float, Any]], *arguments: Any) -> Cost:
     return in_fresh_process(_with_memory, work, *arguments)
 
 
-def in_turns(*measurements: Callable[[], Cost]) -> list[Cost]:
-    """The best of several rounds for each. Taking turns shares out a machine's slow spells."""
-    rounds = [[measure() for measure in measurements] for _ in range(_ROUNDS)]
-    return [min(turns, key=lambda cost: cost.seconds) for turns in zip(*rounds, strict=True)]
+def in_turns(*measurements: Callable[[], Cost], median: bool = False) -> list[Cost]:
+    """For each, the best of three rounds or the median of five. Turns share out slow spells."""
+    count, place = (5, 2) if median else (3, 0)
+    rounds = [[measure() for measure in measurements] for _ in range(count)]
+    each = zip(*rounds, strict=True)
+    return [sorted(turns, key=lambda cost: cost.seconds)[place] for turns in each]
 
 
 def command_cost(command: list[str], folder: str | Path) -> Cost:

@@ -3,7 +3,6 @@
 import json
 import os
 import sys
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -44,20 +43,27 @@ def _in_empty_folder(command: list[str]) -> Cost:
 def against_nilearn(pattern: str) -> None:
     maps = [subject.files["map"] for subject in cohort_study(pattern, 15).subjects]
     script = [sys.executable, str(ROOT / "benchmarks/nilearn_script.py")]
-    rows = []
-
-    def compare(task: str, run: Callable[[], Cost], count: int) -> None:
-        ours, theirs = in_turns(run, partial(_in_empty_folder, [*script, str(count), *maps]))
-        rows.append([task, costs(ours), costs(theirs), f"{ours.seconds / theirs.seconds:.2f}"])
-
-    for count in (1, 6):
-        contrasts = [{"name": f"c{i}", "maps": pattern, "subjects": 15} for i in range(count)]
-        compare(f"Workflow, {count} × 15 subjects", partial(workflow_cost, contrasts), count)
+    contrasts = [{"name": f"c{i}", "maps": pattern, "subjects": 15} for i in range(6)]
     with TemporaryDirectory() as folder:
         group = group_maps(cohort_study(pattern, 15))
         write_contents([f"{folder}/z.nii.gz"], group.domain.contents(group.z, "z score"))
         command = [sys.executable, "-m", "rtlib", "threshold", f"{folder}/z.nii.gz"]
-        compare("rtlib threshold", partial(_in_empty_folder, command), 1)
+        one, theirs_one, finished_map, six, theirs_six = in_turns(
+            partial(workflow_cost, contrasts[:1]),
+            partial(_in_empty_folder, [*script, "1", *maps]),
+            partial(_in_empty_folder, command),
+            partial(workflow_cost, contrasts),
+            partial(_in_empty_folder, [*script, "6", *maps]),
+            median=True,
+        )
+    rows = [
+        [task, costs(ours), costs(theirs), f"{ours.seconds / theirs.seconds:.2f}"]
+        for task, ours, theirs in [
+            ("Workflow, one contrast", one, theirs_one),
+            ("Workflow, six contrasts", six, theirs_six),
+            ("rtlib threshold", finished_map, theirs_one),
+        ]
+    ]
     print_table("To the reports", ["Task", "rtlib", "nilearn script", "Time ratio"], rows)
 
 
