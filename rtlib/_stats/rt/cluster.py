@@ -295,7 +295,8 @@ def describe_cluster_test(fit: dict[str, Any]) -> str:
         smoothed = ", and the variance smoothed" if fit["smoothing_steps"] else ""
         text = f"For clusters, subjects were weighted by their precision{smoothed}. "
     text += (
-        f"Clusters formed at p < {', '.join(lenient)} and {strictest} were tested by their "
+        f"In Cluster RT, clusters formed at p < {', '.join(lenient)} and {strictest} were "
+        "tested by their "
         f"squared excess ({'all ' if fit['exhaustive'] else ''}{fit['permutations']:,} "
         f"{fit['relabelling']}) [nichols], at a family-wise error rate of {fit['alpha']:g} over "
         "all levels. The significant ones are called cores."
