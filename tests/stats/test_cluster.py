@@ -250,5 +250,5 @@ def test_the_description_credits_only_what_added_to_the_cores():
         return describe_cluster_test(result.fit | {"tails": {"positive": changed}})
 
     assert described("valley", 90).endswith("were not extended.")
-    assert "[keller] were added (10% of the selection)" in described("valley", 100)
+    assert "[keller] were added without a test (10% of the selection)" in described("valley", 100)
     assert "[keller]" not in described("fallback", 100)

@@ -36,7 +36,7 @@ SAYS = {
     "families": ["slope on age", "at 2 sites, in 12 families", "CR2", "mean of its own"],
     "visits": ["group:month", "24 subjects", "given an intercept"],
     "coverage": ["at least 80% of the maps covered, with nothing imputed"],
-    "rois": ["In 3 regions of interest", "Holm"],
+    "rois": ["The regions of interest (ROIs) were", "Holm"],
     "pairwise": ["F test of none, low and high"],
     "conjunction": ["conjunction of faces (one-sample t test) and words", "conjunction null"],
 }

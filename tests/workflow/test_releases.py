@@ -135,6 +135,8 @@ def test_every_record_keeps_what_it_held(study):
         # The default methods.
         held.get("config", {}).pop("methods", None)
         now = json.loads(new.read_text())
+        if "format_version" in held:
+            assert (held.pop("format_version"), now["format_version"]) == (1, 2)
         if old.name == "provenance.json":
             assert now["config"]["contrasts"].pop()["name"] == "added"
         assert_holds(now, held, new.name)
