@@ -24,6 +24,6 @@ def test_a_generated_layout(package, seed):
         assert ("design" in entry) == bool(layout.groups)
         if layout.groups:
             assert entry["design"]["groups"]["variance"] == "unequal"
-            assert study.design.compared.levels == layout.groups
+            assert study.design.cells.levels == layout.groups
             folders = [one.first.removeprefix("./").split("/")[1] for one in study.subjects]
-            assert list(study.design.compared.labels) == folders
+            assert list(study.design.cells.labels) == folders
