@@ -71,7 +71,11 @@ class LatticeSlopes:
             np.maximum(top, at(level, offset), out=top)
             np.minimum(bottom, at(level, offset), out=bottom)
         negative = at(sign, 0) < 0
-        np.negative(bottom, out=top, where=negative)
+        # Each voxel's highest neighbour, as seen from its own sign.
+        signed = at(sign, 0).astype(np.int32)
+        top *= signed
+        bottom *= signed
+        np.maximum(top, bottom, out=top)
         basin = _peaks(np.subtract(n, top.take(cells - reach), dtype=np.intp))
 
         peak = np.zeros(self._size, np.min_scalar_type(basin.max()))
@@ -167,7 +171,7 @@ def _by_height(heights: Floats) -> tuple[Ints, Floats]:
     Positive floats sort as their bits do, and sorting integers is far quicker than `argsort`.
     """
     single = heights.astype(np.float32)
-    keys = np.where(single > 0, single, 0).view(np.int32).astype(np.int64)
+    keys = np.fmax(single, 0, out=single).view(np.int32).astype(np.int64)
     keys <<= 32
     keys |= np.arange(len(keys))
     keys.sort()
