@@ -72,6 +72,24 @@ def test_screening_in_single_precision_keeps_the_exact_maximum(tail):
     np.testing.assert_allclose(engine.null_maxima(tail, 1), expected, rtol=0, atol=1e-14)
 
 
+@pytest.mark.parametrize("tail", ["both", "positive", "negative"])
+@pytest.mark.parametrize(
+    "design",
+    [
+        Design.one_sample(3),
+        Design.one_sample(12),
+        Design.two_sample(np.arange(10) < 4),
+        Design.slope(np.arange(8.0) ** 2),
+    ],
+)
+def test_stopping_early_keeps_the_exact_maximum(design, tail):
+    data = np.random.default_rng(10).standard_t(3, (design.n_subjects, 5000))
+    engine = GroupModel(data, design).engine(1100, 0)
+    r = engine.scores(engine.relabellings.rows)
+    expected = {"both": abs(r), "positive": r, "negative": -r}[tail].max(axis=1)
+    np.testing.assert_allclose(engine.null_maxima(tail, 2), expected, rtol=0, atol=1e-14)
+
+
 def test_tfce_agrees_with_its_stepped_integral():
     from rtlib._stats.permutation import TfceScore
 

@@ -13,8 +13,8 @@ from rtlib._stats.zscore import allow_for_holes, chi, chi_table, ratio_of_share
 
 _CHUNK_VALUES = 4_000_000
 _CACHED_VALUES = 100_000
-# For the voxel maximum: so many voxels meet so many relabellings at a time.
-_RUN, _ROWS = 128, 2560
+# For the voxel maximum: voxels at a time, and about the fewest relabellings that share a bound.
+_RUN, _ROWS = 1024, 256
 
 
 def pooled_fit(data: np.ndarray, design: Design) -> Estimates:
@@ -121,46 +121,53 @@ class PooledTEngine(_PooledEngine):
     def null_maxima(self, tail: Tail, threads: int) -> Floats:
         """The most extreme r of every relabelled map.
 
-        Voxels are taken in runs, from those whose r can be largest, and a relabelling is done once
-        no later voxel can beat its best. Single precision, at twice the speed, finds the runs
-        that can hold the maximum. Their r is then computed exactly. Dividing by the covariates'
-        term would void both bounds.
+        Relabellings that agree on the first subjects' signs share a bound on each voxel's r. They
+        meet the voxels from the highest bound down, and each stops once no later voxel can beat
+        its best. Single precision, at twice the speed, finds the few voxels that can hold the
+        maximum, and their r is then computed exactly. Dividing by the covariates' term would void
+        both bounds.
         """
         if len(self._covariates):
             return super().null_maxima(tail, threads)
-        reach = np.concatenate([self._largest_r(self._residuals_at(run)) for run in self._chunks])
-        order = np.argsort(-reach, kind="stable")
-        runs = [order[start : start + _RUN] for start in range(0, len(order), _RUN)]
-        rough = [self._residuals_at(run).T.astype(np.float32, order="C") for run in runs]
-        slack = 2 * (len(self._tested) + 2) * np.finfo(np.float32).eps
+        rows, n = self.relabellings.rows, len(self._tested)
+        shared = min((len(rows) // _ROWS).bit_length(), n) if self.relabellings.flips else 0
+        rough, rest = np.empty((len(self._lengths), n), np.float32), np.empty(len(self._lengths))
+        for chunk in self._chunks:
+            residuals = self._residuals_at(chunk)
+            rough[chunk], rest[chunk] = residuals.T, self._largest_sum(residuals, shared)
+        first, slack = rough[:, :shared].T.copy(), 2 * (n + 2) * np.finfo(np.float32).eps
 
-        def maxima(rows: np.ndarray) -> Floats:
-            moved = self._moved(self._tested, rows)
-            single, unfinished = moved.T.astype(np.float32, order="C"), np.arange(len(rows))
-            by_run = np.full((len(runs), len(rows)), -np.inf, np.float32)
-            best = by_run[0].copy()
-            for index, run in enumerate(runs):
-                if (done := best[unfinished] > reach[run[0]] + slack).any():
-                    unfinished, single = unfinished[~done], single.compress(~done, axis=1)
-                r = rough[index] @ single
+        def maxima(block: Ints) -> Floats:
+            moved = self._moved(self._tested, rows[block])
+            single = moved.astype(np.float32)
+            bound = np.abs(single[0, :shared] @ first) + rest.astype(np.float32)
+            order, best, found = np.argsort(-bound), np.full(len(block), -np.inf, np.float32), []
+            for run in (order[start : start + _RUN] for start in range(0, len(order), _RUN)):
+                if not len(going := np.flatnonzero(best <= bound[run[0]] + slack)):
+                    break
+                r = single[going] @ rough.take(run, axis=0).T
                 r = np.abs(r, out=r) if tail == "both" else toward_tail(r, tail)
-                by_run[index, unfinished] = r.max(axis=0)
-                np.maximum(best, by_run[index], out=best)
-            exact, close = np.full(len(rows), -np.inf), by_run >= best - slack
-            for run, near in zip(runs, close, strict=True):
-                if near.any():
-                    r = toward_tail(moved[near] @ self._residuals_at(run), tail)
-                    exact[near] = np.maximum(exact[near], r.max(axis=1))
-            return exact
+                top = r.max(axis=1)
+                near = top >= best[going] - slack
+                found.append(run[(r[near] >= top[near, None] - slack).any(axis=0)])
+                best[going] = np.maximum(best[going], top)
+            # Voxels with no variance all tie at 0, so there may be many.
+            voxels = np.concatenate(found)
+            parts = (voxels[chunk] for chunk in chunks(len(voxels), len(block), _CHUNK_VALUES))
+            exact = (moved @ np.asfortranarray(self._residuals_at(part)) for part in parts)
+            return np.max([toward_tail(r, tail).max(axis=1) for r in exact], axis=0)
 
-        rows = self.relabellings.rows
-        blocks = [rows[start : start + _ROWS] for start in range(0, len(rows), _ROWS)]
-        return np.concatenate(in_parallel(maxima, blocks, len(blocks), threads, "Permutations"))
+        # Opposite signs give the same bound.
+        pattern = (rows[:, :shared] != rows[:, :1]) @ (1 << np.arange(shared))
+        alike = (np.flatnonzero(pattern == one) for one in np.unique(pattern))
+        blocks = [block for one in alike for block in np.array_split(one, len(one) // _RUN + 1)]
+        each = in_parallel(maxima, blocks, len(blocks), threads, "Permutations")
+        return np.concatenate(each)[np.argsort(np.concatenate(blocks))]
 
-    def _largest_r(self, residuals: Floats) -> Floats:
-        """For each voxel, the largest |r| that any relabelling could give."""
+    def _largest_sum(self, residuals: Floats, start: int) -> Floats:
+        """For each voxel, the most that the subjects from `start` on can add to |r|."""
         if self.relabellings.flips:
-            return np.abs(self._tested) @ np.abs(residuals)
+            return np.abs(self._tested[start:]) @ np.abs(residuals[start:])
         rising, weights = np.sort(residuals, axis=0), np.sort(self._tested)
         return np.maximum(weights @ rising, -weights[::-1] @ rising)
 
