@@ -181,3 +181,12 @@ def test_an_f_table_has_a_column_for_each_levels_mean():
     first = analysis["fdr"].labels.get_fdata() == 1
     shown = analysis["fdr"].table().loc[0, [f"Mean {level}" for level in levels]]
     assert shown.tolist() == pytest.approx(data[:, first].reshape(3, -1).mean(axis=1), abs=0.01)
+
+
+@pytest.mark.slow
+def test_every_region_has_its_p_in_the_cluster_table_also_on_the_midline(real):
+    result = rtlib.analyse(str(real / "faces/{subject}/con*.img"), methods=["rtCluster"])
+    regions, table = result["rtCluster"].regions, result["rtCluster"].table()
+    assert (regions.x == 0).any()
+    printed = sorted(float(p) for p in table["Region p"] if p)
+    assert printed == pytest.approx(sorted(regions.p_fwe))
