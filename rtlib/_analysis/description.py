@@ -89,10 +89,11 @@ def _data_sentences(name: str, maps: GroupMaps, tail: str) -> list[str]:
         share = f"{100 * study.settings.min_coverage:g}% of "
         share += "each group" if study.design.cells else "the maps"
         where = f"in the {voxels}{within} that at least {share} covered, with nothing imputed"
+    details = f"{_degrees_of_freedom(fit)}, {sided})"
+    test = f"{test[:-1]}; {details}" if test.endswith("subjects)") else f"{test} ({details}"
     sentences = [
         f"{'Simulated maps' if study.simulated else 'Maps'} of “{name}” from "
-        f"{len(study.people)} subjects entered {test} ({_degrees_of_freedom(fit)}, {sided}), "
-        f"{where}."
+        f"{len(study.people)} subjects entered {test}, {where}."
     ]
     if study.design.description:
         sentences.append(f"The test was of {study.design.description}.")

@@ -159,7 +159,8 @@ def _of_regions(record: Record, regions: list[Row], named: bool) -> list[str]:
                 of_region.append(f"its mean {_d(record, mean['d'])}, {_interval(claim, mean)}")
             sentences += [
                 f"{f'{kind}effects'.capitalize()} lay within {names}.",
-                f"The highest {kind}peak was in {region_words(top['region'], record.atlas)} "
+                f"The highest {kind}peak of these was in "
+                f"{region_words(top['region'], record.atlas)} "
                 f"({_peak(record, top, *of_region)}).",
             ]
     return sentences
@@ -256,19 +257,13 @@ def _of_cluster(record: Record, subject: str, row: Row, tested: Row | None) -> s
         else ""
     )
     if not (p and tested and claim):
-        return f"{subject} ({size}) {_where(row, record.atlas)} ({_peak(record, row)})."
+        return f"{subject} ({size}) {_where(record, row)}."
     if tested["n_voxels"] == row["n_voxels"]:
-        return f"{subject} ({size}, {p}) {_where(row, record.atlas)} ({_peak(record, row)})."
+        return f"{subject} ({size}, {p}) {_where(record, row)}."
     if claim.about.startswith("each voxel"):
-        return (
-            f"{subject} ({size}) {_where(row, record.atlas)} ({_peak(record, row)}). Its best "
-            f"{record.noun} had {p}."
-        )
+        return f"{subject} ({size}) {_where(record, row)}. Its best {record.noun} had {p}."
     part = "core" if record.lead.p_claim == "rtCluster" else "tested set"
-    return (
-        f"{subject} held a {part} ({size_text(tested)}, {p}) that {_where(tested, record.atlas)} "
-        f"({_peak(record, tested)})."
-    )
+    return f"{subject} held a {part} ({size_text(tested)}, {p}) that {_where(record, tested)}."
 
 
 def _shares(row: Row, atlas: str | None) -> list[str]:
@@ -295,15 +290,15 @@ def _in_region(label: str, atlas: str | None) -> str:
     return words if words.startswith("near ") else f"in {words}"
 
 
-def _where(row: Row, atlas: str | None) -> str:
-    spans = ""
+def _where(record: Record, row: Row) -> str:
+    spans, atlas, peak = "", record.atlas, _peak(record, row)
     if (row["n_regions"] or 0) > 1:
         spans = f"spanned {row['n_regions']} regions, above all {joined(_shares(row, atlas))}, and "
     if row["peak_label"]:
-        return f"{spans}peaked {_in_region(row['peak_label'], atlas)}"
+        return f"{spans}peaked {_in_region(row['peak_label'], atlas)} ({peak})"
     if row["structure"] and row["structure"] != "OTHER":
-        return f"{spans}peaked in the {structure_title(row['structure'])}"
-    return f"{spans}had its peak"
+        return f"{spans}peaked in the {structure_title(row['structure'])} ({peak})"
+    return f"{spans}peaked at {peak.replace('; ', ' (', 1)})"
 
 
 def _at(row: Row) -> str:
@@ -524,7 +519,7 @@ def paired_regions(record: Record) -> list[RegionPair]:
         name, side = split_side(row["region"], record.atlas)
         pair = pairs.setdefault((name, row["sign"], bool(side)), RegionPair(name, row["sign"], {}))
         if pair.rows.setdefault(side, row) is not row:
-            # A user's atlas may give two regions one name.
+            # Two names can read alike once they are put in plain words.
             pairs[row["region"], str(len(pairs)), False] = RegionPair(
                 name, row["sign"], {side: row}
             )

@@ -17,7 +17,7 @@ _TERMS = [
         "extended, by RT or a fallback rule",
     ),
     (r"Calibrated RT", "Calibrated RT", "RT, applied only if a test finds signal in the map"),
-    (r"-window RT", "Fixed and varying window", "the two published forms of RT, with no such test"),
+    (r"-window RT", "Fixed and varying window", "the two published forms of RT"),
     (
         r"\bRT\b",
         "RT",
