@@ -4,7 +4,8 @@ import base64
 import io
 from typing import Any
 
-from PIL import Image
+# Asked for WebP with no plugin loaded, Pillow would import all of its plugins.
+from PIL import Image, WebPImagePlugin  # noqa: F401
 
 _LARGE_PNG, _THUMBNAIL_WIDTH = 110_000, 900
 
