@@ -132,6 +132,9 @@ def test_every_record_keeps_what_it_held(study):
         # The last three are prose, which later releases corrected.
         for key in ("code", "versions", "GeneratedBy", "description", "reason", "warnings"):
             held.pop(key, None)
+        # Release 1.2's wording of the first screen. Format 2 words it from result.json.
+        for contrast in held.get("contrasts", {}).values():
+            contrast.pop("overview", None)
         # The default methods.
         held.get("config", {}).pop("methods", None)
         now = json.loads(new.read_text())
