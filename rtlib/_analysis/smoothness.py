@@ -70,7 +70,8 @@ def sampled_fwhm(stored: StoredCohort, study: Study, complete: Bools) -> tuple[f
     numbers[chosen] = np.arange(chosen.sum())
     if design.df < _LEAST_DF or not chosen.any():
         return ()
-    data = np.hstack([values for values, _ in stored.blocks(chosen)])
+    # Subject by subject: one block of so sparse a sample would span everybody's whole grid.
+    data = np.array([values for _, values in stored.subjects(chosen)])
     with np.errstate(divide="ignore", invalid="ignore"):
         fwhm = residual_fwhm(data, Partition(design).basis, numbers) * grid.voxel_sizes
     order = np.argsort(orientations.io_orientation(grid.affine)[:, 0])
