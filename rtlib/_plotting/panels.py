@@ -201,8 +201,8 @@ def sample(volume: np.ndarray, source: Grid, target: Grid, order: int) -> np.nda
         return resample(volume, source, target, order)
     along = np.abs(steps).argmax(axis=0)
     sampled = volume.transpose(along)
-    # The thinnest axis first, so that a single slice never touches the whole volume again.
-    for axis in np.argsort(target.shape):
+    # A single slice first, and then the axis whose planes lie together in memory.
+    for axis in np.lexsort((-np.abs(sampled.strides), np.array(target.shape) > 1)):
         positions = steps[along[axis], axis] * np.arange(target.shape[axis])
         positions += matrix[along[axis], 3]
         if order == 0:
@@ -210,9 +210,9 @@ def sample(volume: np.ndarray, source: Grid, target: Grid, order: int) -> np.nda
         else:
             below = np.floor(positions)
             share = (positions - below).astype(np.float32)
-            sampled = _take(sampled, below, axis, 1 - share) + _take(
-                sampled, below + 1, axis, share
-            )
+            above = _take(sampled, below + 1, axis, share)
+            sampled = _take(sampled, below, axis, 1 - share)
+            sampled += above
     return sampled
 
 
@@ -221,4 +221,5 @@ def _take(volume: np.ndarray, indices: np.ndarray, axis: int, weights: np.ndarra
     within = (indices >= 0) & (indices < volume.shape[axis])
     shape = [-1 if other == axis else 1 for other in range(3)]
     planes = volume[(slice(None),) * axis + (np.where(within, indices, 0).astype(np.intp),)]
-    return planes * (weights * within).reshape(shape)
+    planes *= (weights * within).reshape(shape)
+    return planes
