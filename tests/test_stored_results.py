@@ -140,7 +140,7 @@ def test_a_report_drawn_from_the_loaded_record_is_the_runs_own(kind, here):
     given |= {"calibrated": {"permutations": 100}, "audit": {"flips": 2, "bootstraps": 2}}
     analysis = rtlib.analyse(name="c", methods=["rtCluster", "rtFixed", "ggm"], **given)
     page = analysis.save("results").read_text()
-    assert contrast_report(ResultsFolder("results").result("c")).html == page
+    assert contrast_report(ResultsFolder("results").result("c"), threads=3).html == page
     loaded = rtlib.load("results")["c"]
     assert loaded["rtCluster"].clusters.equals(analysis["rtCluster"].clusters)
     assert kind == "surface" or list(loaded.rois.roi) == ["n/a"]

@@ -75,11 +75,13 @@ def draw_brains(
         selections = [result.tested(method.method) for method in result.reportable]
         slices = [scene.slice(2, mm) for mm in scene.heights(selections, coloured_z(result), count)]
     if scene and not isinstance(result.domain.geometry, Surface):
-        figures = {"glass": _glass_figure(scene.volume, maps)}
+        figures = {}
         for name, one in ({"slices": maps} | series).items():
             figures[name] = _slice_figure(
                 _region_slices(result, scene) if name == "regions" else slices, one
             )
+        # Last, since another thread may be sampling the volume for the viewer.
+        figures["glass"] = _glass_figure(scene.volume, maps)
         return figures | ({"roi_places": _roi_slices(result, scene)} if result.roi_members else {})
     if not (cortex or slices):
         return {}

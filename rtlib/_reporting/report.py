@@ -1,11 +1,13 @@
 """A contrast's report, and saving it with its figures and its record."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
+from PIL.Image import Image
 
 from rtlib._io.storage import write_bytes
 from rtlib._plotting.background import anatomy, with_meshes
@@ -49,32 +51,37 @@ class Report:
 
 
 @rc_context(STYLE)
-def contrast_report(result: Result) -> Report:
+def contrast_report(result: Result, threads: int = 1) -> Report:
     image, background = anatomy(result)
     domain = with_meshes(result)
     scene, cortex = Scene(domain, image) if len(voxels_of(domain)) else None, cortical_rows(domain)
-    pngs, figures = draw_pictures(result, scene, cortex)
+    with ThreadPoolExecutor(threads) as pool:
+        maps = pool.submit(viewer_data, result, domain, scene, sheet_of(cortex) if cortex else None)
+        pictures = draw_pictures(result, scene, cortex, pool)
     paragraphs = methods_paragraphs(result)
     cited = [*paragraphs.references, *paragraphs.further_references]
     bibtex = "\n".join(reference.bibtex for reference in cited)
-    maps = viewer_data(result, domain, scene, sheet_of(cortex) if cortex else None)
     region_names = [plain_name(name, result.atlas) for name in result.region_runs]
     html = render(
         "contrast.html",
         result=result,
         layer_caption=layer_caption,
-        figures=figures,
+        figures={name: url for name, (_, url) in pictures.items()},
         median_z=None if result.half_map else float(np.median(result.values("z"))),
         paragraphs=paragraphs,
         bibtex=bibtex,
         background=background,
         colour_bar=colour_bar(),
-        viewer={"maps": maps, "regionNames": region_names, "roiNames": list(result.roi_members)},
+        viewer={
+            "maps": maps.result(),
+            "regionNames": region_names,
+            "roiNames": list(result.roi_members),
+        },
         start=_first_peak(result),
         probe=ContrastFolder("..", result.label).path("diagnostic", name="histogram"),
         images=_image_files(result),
     )
-    return Report(html, pngs, bibtex)
+    return Report(html, {name: content for name, (content, _) in pictures.items()}, bibtex)
 
 
 def _first_peak(result: Result) -> list[Any]:
@@ -98,20 +105,36 @@ def _image_files(result: Result) -> list[tuple[str, str]]:
 
 
 def draw_pictures(
-    result: Result, scene: Scene | None, cortex: list[list[Panel]]
-) -> tuple[dict[str, bytes], dict[str, str]]:
+    result: Result, scene: Scene | None, cortex: list[list[Panel]], pool: Executor
+) -> dict[str, tuple[bytes, str]]:
     """Each picture by its name: as PNG, and as a data URL."""
-    plots = draw_values(result) | draw_diagnostics(result)
-    images = draw_brains(result, scene, cortex) | {name: drawn(one) for name, one in plots.items()}
-    for image in images.values() if result.simulated else ():
-        mark_simulated(image)
-    pngs = {name: png(image) for name, image in images.items()}
-    return pngs, {name: inline(content, images[name]) for name, content in pngs.items()}
+
+    def pictures() -> Iterator[tuple[str, Image]]:
+        # The brains first, since they take the longest to compress.
+        yield from draw_brains(result, scene, cortex).items()
+        for name, figure in (draw_values(result) | draw_diagnostics(result)).items():
+            yield name, drawn(figure)
+
+    def draw() -> dict[str, Future[tuple[bytes, str]]]:
+        compressing = {}
+        for name, image in pictures():
+            if result.simulated:
+                mark_simulated(image)
+            compressing[name] = pool.submit(_compressed, image)
+        return compressing
+
+    # One thread draws, since matplotlib is not thread-safe. Any others compress what it has drawn.
+    return {name: future.result() for name, future in pool.submit(draw).result().items()}
 
 
-def save_report(folder: ContrastFolder, layout: Layout, result: Result) -> None:
+def _compressed(image: Image) -> tuple[bytes, str]:
+    content = png(image)
+    return content, inline(content, image)
+
+
+def save_report(folder: ContrastFolder, layout: Layout, result: Result, threads: int = 1) -> None:
     """The last step of a contrast, so it also clears the folder of what the layout lacks."""
-    report = contrast_report(result)
+    report = contrast_report(result, threads)
     for kind in ("figure", "diagnostic"):
         for name in layout.pictures(kind):
             # Whether there are clusters, or RT gets as far as its curves, depends on the data.
