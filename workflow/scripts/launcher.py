@@ -11,7 +11,7 @@ from pathlib import Path
 # sums depend on the core count.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 # Most of a short job is imports, which set off many fruitless collections, as does its exit.
-gc.set_threshold(200_000)
+gc.set_threshold(500_000)
 atexit.register(gc.freeze)
 
 
