@@ -44,12 +44,17 @@ class Workload:
 
 @dataclass(frozen=True)
 class Request:
-    """Functions for a rule's `threads` and `resources`."""
+    """Functions for a rule's `threads` and `resources`. A short job takes `share` cores."""
 
     workload: Callable[[Any], Workload] = lambda _: Workload()
+    share: int = 1
 
     def threads(self, wildcards: Any) -> int:
-        return _MAX_THREADS if self.workload(wildcards).seconds > _SECONDS_WORTH_THREADS else 1
+        return (
+            _MAX_THREADS
+            if self.workload(wildcards).seconds > _SECONDS_WORTH_THREADS
+            else self.share
+        )
 
     def mem_mb(self, wildcards: Any, attempt: int) -> int:
         load = self.workload(wildcards)
@@ -88,7 +93,10 @@ class Batch:
 
 
 class Plan:
-    def __init__(self, config: dict[str, Any], config_files: Iterable[Any] = ()) -> None:
+    def __init__(
+        self, config: dict[str, Any], config_files: Iterable[Any] = (), cores: int = 1
+    ) -> None:
+        """`cores` are those that the run has to itself."""
         config = json.loads(json.dumps(config, default=str))
         if "contrasts" in config:
             config["contrasts"] = restore_text(config["contrasts"], config_files)
@@ -108,6 +116,11 @@ class Plan:
             Batch(self.config.output, layout, tuple(labels), number)
             for number, (layout, labels) in enumerate(alike.items(), 1)
         ]
+        jobs_at_once = sum(
+            max(sum(method.is_slow for method in contrast.methods), 1) + len(contrast.audited)
+            for contrast in self.contrasts.values()
+        )
+        self.threads_each = min(max(cores // jobs_at_once, 1), _MAX_THREADS)
 
     # Paths
 
@@ -191,7 +204,7 @@ class Plan:
             flips += sum(method.cost() for method in quick)
             return Workload(subjects, 3 * subjects, voxels, flips)
 
-        return Request(workload)
+        return Request(workload, self.threads_each)
 
     def relabelling(self, audit: bool = False) -> Request:
         """For a job that holds all subjects while it runs a method once, or audits it."""
@@ -203,7 +216,7 @@ class Plan:
             held = subjects * (12 if audit else 3)
             return Workload(subjects, held, voxels, runs * self._method(wildcards).cost())
 
-        return Request(workload)
+        return Request(workload, self.threads_each)
 
     # Failures
 

@@ -95,6 +95,18 @@ def test_as_a_module_through_directory(study, local, tmp_path):
     assert (study / "copy.tsv").read_bytes() == local["thresholds.tsv"]
 
 
+@pytest.mark.parametrize(
+    ("contrasts", "flags", "threads"),
+    [(1, [], 4), (2, [], 3), (7, [], 1), (1, ["--profile", ROOT / "workflow/profiles/slurm"], 1)],
+)
+def test_short_jobs_share_idle_cores_but_ask_a_scheduler_for_one(study, contrasts, flags, threads):
+    write_config(study, contrasts=[{"name": f"c{i}", "maps": PATTERN} for i in range(contrasts)])
+    output = snakemake(study, "--dry-run", "--cores", "6", *flags)
+    for rule in ("relabel", "threshold", "contrast_report"):
+        job = re.search(rf"(?s)rule {rule}:.*?resources:", output)[0]
+        assert int((re.findall(r"threads: (\d+)", job) or [1])[0]) == threads
+
+
 def test_resources_follow_the_input_and_grow_on_retry(here):
     write_cohort(volumes(200))
     contrasts = [{"name": "few", "maps": PATTERN, "subjects": 5}, {"name": "many", "maps": PATTERN}]

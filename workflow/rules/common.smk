@@ -1,3 +1,4 @@
+import gc
 import sys
 from pathlib import Path
 
@@ -5,6 +6,8 @@ from snakemake.exceptions import WorkflowError
 from snakemake.utils import min_version
 
 min_version("9.27")
+# Or the imports below set off a collection that goes through all of Snakemake's.
+gc.freeze()
 
 # In a clone, use the clone's rtlib, whether or not another is installed.
 clone = str(Path(str(workflow.current_basedir)).resolve().parents[1])
@@ -34,11 +37,16 @@ STANDALONE = Path(workflow.main_snakefile).resolve() in (
     Path(clone, "Snakefile"),
     Path(clone, "workflow", "Snakefile"),
 )
+IN_CHARGE = STANDALONE and workflow.is_main_process
 
 
 def make_plan():
+    limits = workflow.resource_settings
+    # A scheduler needs --jobs, which sets `nodes`. There, and in a module, no core is idle.
+    alone = IN_CHARGE and limits.nodes is None
+    files = [*workflow.configfiles, *workflow.overwrite_configfiles]
     try:
-        return Plan(config, [*workflow.configfiles, *workflow.overwrite_configfiles])
+        return Plan(config, files, limits.cores if alone and limits.cores else 1)
     except InputError as error:
         message = "\n".join(["The config needs fixing:", *map(printable, str(error).split("\n"))])
     # Snakemake prints stack lines with any error but an exit, and twice inside the handler.
@@ -53,7 +61,7 @@ def reported(files, caption, titles, category="{label}"):
 
 
 plan = make_plan()
-ending = Ending(plan) if STANDALONE and workflow.is_main_process else None
+ending = Ending(plan) if IN_CHARGE else None
 if ending and (resumed := take_over(workflow.rundir)):
     logger.warning(resumed)
 

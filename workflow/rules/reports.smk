@@ -32,6 +32,7 @@ for batch in plan.batches:
             "contrast"
         conda:
             ENVIRONMENT
+        threads: plan.threads_each
         resources:
             mem_mb=DRAWING.mem_mb,
             runtime=DRAWING.runtime,

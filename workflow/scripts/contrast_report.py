@@ -21,7 +21,7 @@ def main(
     result = finished(load_job_file(Result, job.input.findings), audits, background, notes, remarks)
     folder = ContrastFolder.holding(job.input.findings, "findings", job.wildcards.label)
     save_outputs(folder, result.domain, result.tables, only=set(job.output))
-    save_report(folder, layout, replace(result, by_workflow=True))
+    save_report(folder, layout, replace(result, by_workflow=True), job.threads)
 
 
 run_job(main, globals()["snakemake"])
