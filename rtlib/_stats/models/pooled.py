@@ -121,11 +121,8 @@ class PooledTEngine(_PooledEngine):
     def null_maxima(self, tail: Tail, threads: int) -> Floats:
         """The most extreme r of every relabelled map.
 
-        Relabellings that agree on the first subjects' signs share a bound on each voxel's r. They
-        meet the voxels from the highest bound down, and each stops once no later voxel can beat
-        its best. Single precision, at twice the speed, finds the few voxels that can hold the
-        maximum, and their r is then computed exactly. Dividing by the covariates' term would void
-        both bounds.
+        Relabellings that agree on the first subjects' signs share a bound on each voxel's r, which
+        leaves few voxels to compute exactly. Dividing by the covariates' term would void it.
         """
         if len(self._covariates):
             return super().null_maxima(tail, threads)
@@ -135,32 +132,19 @@ class PooledTEngine(_PooledEngine):
         for chunk in self._chunks:
             residuals = self._residuals_at(chunk)
             rough[chunk], rest[chunk] = residuals.T, self._largest_sum(residuals, shared)
-        first, slack = rough[:, :shared].T.copy(), 2 * (n + 2) * np.finfo(np.float32).eps
+        first = rough[:, :shared].T.copy()
 
         def maxima(block: Ints) -> Floats:
             moved = self._moved(self._tested, rows[block])
             single = moved.astype(np.float32)
             bound = np.abs(single[0, :shared] @ first) + rest.astype(np.float32)
-            order, best, found = np.argsort(-bound), np.full(len(block), -np.inf, np.float32), []
-            for run in (order[start : start + _RUN] for start in range(0, len(order), _RUN)):
-                if not len(going := np.flatnonzero(best <= bound[run[0]] + slack)):
-                    break
-                r = single[going] @ rough.take(run, axis=0).T
-                r = np.abs(r, out=r) if tail == "both" else toward_tail(r, tail)
-                top = r.max(axis=1)
-                near = top >= best[going] - slack
-                found.append(run[(r[near] >= top[near, None] - slack).any(axis=0)])
-                best[going] = np.maximum(best[going], top)
+            voxels = _contenders(single, rough, bound, tail)
             # Voxels with no variance all tie at 0, so there may be many.
-            voxels = np.concatenate(found)
             parts = (voxels[chunk] for chunk in chunks(len(voxels), len(block), _CHUNK_VALUES))
             exact = (moved @ np.asfortranarray(self._residuals_at(part)) for part in parts)
             return np.max([toward_tail(r, tail).max(axis=1) for r in exact], axis=0)
 
-        # Opposite signs give the same bound.
-        pattern = (rows[:, :shared] != rows[:, :1]) @ (1 << np.arange(shared))
-        alike = (np.flatnonzero(pattern == one) for one in np.unique(pattern))
-        blocks = [block for one in alike for block in np.array_split(one, len(one) // _RUN + 1)]
+        blocks = _agreeing(rows, shared)
         each = in_parallel(maxima, blocks, len(blocks), threads, "Permutations")
         return np.concatenate(each)[np.argsort(np.concatenate(blocks))]
 
@@ -170,6 +154,32 @@ class PooledTEngine(_PooledEngine):
             return np.abs(self._tested[start:]) @ np.abs(residuals[start:])
         rising, weights = np.sort(residuals, axis=0), np.sort(self._tested)
         return np.maximum(weights @ rising, -weights[::-1] @ rising)
+
+
+def _agreeing(rows: np.ndarray, count: int) -> list[Ints]:
+    """Blocks of relabellings whose first `count` signs are the same, or all opposite."""
+    pattern = (rows[:, :count] != rows[:, :1]) @ (1 << np.arange(count))
+    alike = (np.flatnonzero(pattern == one) for one in np.unique(pattern))
+    return [block for one in alike for block in np.array_split(one, len(one) // _RUN + 1)]
+
+
+def _contenders(moved: np.ndarray, residuals: np.ndarray, bound: np.ndarray, tail: Tail) -> Ints:
+    """The voxels that may hold a maximum of `moved @ residuals.T`, found in single precision.
+
+    Each relabelling meets the voxels from the highest bound down, until none can beat its best.
+    """
+    rounding = 2 * (moved.shape[1] + 2) * np.finfo(np.float32).eps
+    order, best, found = np.argsort(-bound), np.full(len(moved), -np.inf, np.float32), []
+    for run in (order[start : start + _RUN] for start in range(0, len(order), _RUN)):
+        if not len(going := np.flatnonzero(best <= bound[run[0]] + rounding)):
+            break
+        r = moved[going] @ residuals.take(run, axis=0).T
+        r = np.abs(r, out=r) if tail == "both" else toward_tail(r, tail)
+        top = r.max(axis=1)
+        near = top >= best[going] - rounding
+        found.append(run[(r[near] >= top[near, None] - rounding).any(axis=0)])
+        best[going] = np.maximum(best[going], top)
+    return np.concatenate(found)
 
 
 class MeanWithHolesEngine(PooledTEngine):
