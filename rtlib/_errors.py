@@ -51,10 +51,8 @@ def _one_for_each_cause(messages: list[str]) -> Iterator[str]:
 
 def _first_difference(first: str, other: str) -> str:
     """The first run of words in which `other` differs, and the word before it if they are short."""
-    words, same = (
-        other.split(),
-        [a == b for a, b in zip(first.split(), other.split(), strict=False)],
-    )
+    words = other.split()
+    same = [a == b for a, b in zip(first.split(), other.split(), strict=False)]
     start = same.index(False) if False in same else 0
     stop = [*same, True].index(True, start + 1)
     text = " ".join(words[start:stop])

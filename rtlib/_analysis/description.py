@@ -65,10 +65,8 @@ def describe(
 
 def _data_sentences(name: str, maps: GroupMaps, tail: str) -> list[str]:
     study, fit = maps.study, maps.fit
-    test, voxels = (
-        with_article(design_text(study)),
-        count(len(maps.z), study.geometry.noun),
-    )
+    test = with_article(design_text(study))
+    voxels = count(len(maps.z), study.geometry.noun)
     sided = "two-sided" if tail == "both" else f"for {tail} effects only"
     sided = "upper tail" if study.stat == "F" else sided
     if study.parts:

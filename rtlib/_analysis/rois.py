@@ -54,10 +54,8 @@ def roi_results(
                 data[..., chosen], design, None if variances is None else variances[:, chosen]
             )
             peak, fit = _peak(maps, within, inside[name], settings, threads)
-            claims["roi_peak"], permutations = (
-                relabelled(claims["roi_peak"], fit),
-                fit["permutations"],
-            )
+            claims["roi_peak"] = relabelled(claims["roi_peak"], fit)
+            permutations = fit["permutations"]
             row |= peak | {"peak_borderline": claims["roi_peak"].is_borderline(peak["peak_p_fwe"])}
     values = means.table("roi_values", ["roi"], [[name] for name in rois])
     return [maps.table("rois", rows), values], claims, permutations

@@ -150,10 +150,8 @@ def brain_models(structures: tuple[Structure, ...], grid: Grid | None) -> str:
     for structure in structures:
         kind, tag = 'VOXELS"', "VoxelIndicesIJK"
         if structure.n_vertices:
-            kind, tag = (
-                f'SURFACE" SurfaceNumberOfVertices="{structure.n_vertices}"',
-                "VertexIndices",
-            )
+            kind = f'SURFACE" SurfaceNumberOfVertices="{structure.n_vertices}"'
+            tag = "VertexIndices"
         parts.append(
             f'<BrainModel IndexOffset="{offset}" IndexCount="{len(structure)}" '
             f'BrainStructure="CIFTI_STRUCTURE_{structure.name}" ModelType="CIFTI_MODEL_TYPE_{kind}>'

@@ -113,10 +113,8 @@ class Series:
 
 def z_layer(result: Result, solid: Bools | None, name: str = "", note: str = "") -> Layer:
     domain = result.domain
-    z, whole = (
-        domain.spread(coloured_z(result).astype(np.float32)),
-        None if solid is None else domain.spread(solid),
-    )
+    z = domain.spread(coloured_z(result).astype(np.float32))
+    whole = None if solid is None else domain.spread(solid)
     return Layer(name, note, z, whole, analysed=domain.mask)
 
 

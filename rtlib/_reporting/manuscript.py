@@ -62,10 +62,8 @@ def captioned_figure(
         if not (result.rows("atlas_regions") and result.table("regions", method)):
             raise InputError(f"{_no_regions(method)}, in release 1.3 or later.")
         series, numbers = region_series(result), result.values("regions_dseg")
-        legend, rows = (
-            [result.claims["regions"].worded("Significant region")],
-            result.rows("regions", method),
-        )
+        legend = [result.claims["regions"].worded("Significant region")]
+        rows = result.rows("regions", method)
         rows = sorted(rows, key=lambda row: -abs(row["peak_z"]))
     else:
         series = Series([method_layer(result, found)], z_scale(result))
@@ -306,10 +304,8 @@ def _statistic(record: Record, values: list[Any], degrees: list[Any]) -> list[Pr
 def _level_means(printer: Printer) -> list[PrintedColumn]:
     means = [level_means(row["level_means"] or "") for row in printer.rows]
     largest = max((abs(mean) for one in means for mean in one.values() if known(mean)), default=1)
-    digits, meaning = (
-        max(2 - math.floor(math.log10(largest)), 0),
-        printer.column("level_means").meaning,
-    )
+    digits = max(2 - math.floor(math.log10(largest)), 0)
+    meaning = printer.column("level_means").meaning
     meaning += ". Each is over the cluster or region that the row opens, or else at its peak"
     columns = [
         PrintedColumn(f"Mean {level}", [known(one.get(level)) for one in means], digits)

@@ -72,10 +72,8 @@ class _Writer:
         record, pairs = self._record, method.settings["comparisons"]
         if method.status == "not_run":
             return [f"{method.title} did not apply."]
-        sentences, states_level = (
-            [self.cite(method.description)],
-            METHODS[method.method].states_level,
-        )
+        sentences = [self.cite(method.description)]
+        states_level = METHODS[method.method].states_level
         if (least := method.clusters["min_voxels"]) > 1:
             sentences.append(self.cite(f"Clusters of under {least:,} voxels were removed."))
         claims = [record.claims[method.method]] if states_level else []

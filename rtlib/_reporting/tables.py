@@ -105,10 +105,8 @@ class Printer:
 
     def column(self, name: str, title: str = "", key: str = "") -> PrintedColumn:
         """`title` replaces its heading, and `key` is where the rows have it, if not at `name`."""
-        described, cells = (
-            column(self.kind, name),
-            [known(row.get(key or name)) for row in self.rows],
-        )
+        described = column(self.kind, name)
+        cells = [known(row.get(key or name)) for row in self.rows]
         title, meaning = title or described.heading, described.meaning
         if claim := self.record.claim(described.claim, self.method):
             title, meaning = claim.worded(title), claim.worded(meaning)
@@ -121,10 +119,8 @@ class Printer:
             cells = [None if p is None else p_text(p) for p in cells]
         elif described.digits == "%":
             cells = [None if share is None else f"{share:.1%}" for share in cells]
-        noun, digits = (
-            self.record.noun,
-            described.digits if isinstance(described.digits, int) else 0,
-        )
+        noun = self.record.noun
+        digits = described.digits if isinstance(described.digits, int) else 0
         meaning = reworded(without_citations(meaning), noun)
         is_name = described.type is str
         return PrintedColumn(reworded(title, noun), cells, digits, is_name, meaning, keys)

@@ -45,10 +45,8 @@ def save_outputs(
 
     maps = {name_of(output): output for output in outputs if isinstance(output, Map)}
     for output in outputs:
-        paths, name = (
-            folder.paths(output.kind, geometry.format, method=output.method),
-            name_of(output),
-        )
+        paths = folder.paths(output.kind, geometry.format, method=output.method)
+        name = name_of(output)
         if only is not None and paths[0] not in only:
             continue
         if isinstance(output, Map):

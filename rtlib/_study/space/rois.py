@@ -183,10 +183,8 @@ def _of_sphere(roi: SphereRoi, whole: Domain) -> PlacedRoi:
 def _voxels_in_sphere(roi: SphereRoi, grid: Grid) -> int:
     """As if the grid had no end. Each column of voxels crosses the sphere between two roots."""
     radius, axes = roi.radius + _SLACK_MM, grid.affine[:3, :3]
-    centre, reach = (
-        grid.to_index(np.array(roi.centre)),
-        radius * np.linalg.norm(np.linalg.inv(axes), axis=1),
-    )
+    centre = grid.to_index(np.array(roi.centre))
+    reach = radius * np.linalg.norm(np.linalg.inv(axes), axis=1)
     rows, columns = (
         np.arange(math.ceil(c - r), c + r) for c, r in zip(centre[:2], reach[:2], strict=True)
     )
