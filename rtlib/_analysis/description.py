@@ -101,7 +101,7 @@ def _data_sentences(name: str, maps: GroupMaps, tail: str) -> list[str]:
 def _degrees_of_freedom(fit: GroupFit) -> str:
     numerator = f"{fit.df_numerator} and " if fit.statistic == "F" else ""
     df = f"{np.median(fit.df):.1f}".removesuffix(".0")
-    return f"{numerator}{'a median of ' * bool(np.ptp(fit.df))}{df} degrees of freedom"
+    return f"{numerator}{'a median of ' if np.ptp(fit.df) else ''}{df} degrees of freedom"
 
 
 def _search_sentence(maps: GroupMaps, outcomes: Sequence[Outcome]) -> str:

@@ -91,10 +91,10 @@ def without_subjects(contrast: Contrast, written_keys: set[str], conjunction: bo
     needy = [method.name for method in contrast.methods if method.needs_subjects]
     asked = {
         "methods": [] if contrast.default_methods else needy,
-        "audit": ["the audit"] * bool(contrast.audit),
-        "smoothing_fwhm": ["smoothing"] * bool(contrast.study.smoothing_fwhm),
+        "audit": ["the audit"] if contrast.audit else [],
+        "smoothing_fwhm": ["smoothing"] if contrast.study.smoothing_fwhm else [],
         "rois": ["the test of `rois`"] if contrast.study.rois and not conjunction else [],
-        "min_coverage": ["`min_coverage`"] * (contrast.study.min_coverage < 1),
+        "min_coverage": ["`min_coverage`"] if contrast.study.min_coverage < 1 else [],
     }
     for key, names in asked.items():
         if names and key in written_keys:

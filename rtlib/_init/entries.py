@@ -32,7 +32,7 @@ def offers_of(drafts: Sequence[Draft], notes: list[str]) -> list[Offer]:
 
 def _offer(draft: Draft) -> Offer:
     entry: dict[str, Any] = {"name": draft.name, "maps": draft.source}
-    remarks = [f"FEAT calls it {draft.title}."] * (draft.title not in (None, draft.name))
+    remarks = [f"FEAT calls it {draft.title}."] if draft.title not in (None, draft.name) else []
     remarks += draft.remarks
     if draft.by_title:
         entry["contrast"] = draft.title

@@ -94,7 +94,7 @@ def enrol(
         return ids, {}
     notes.append(
         f"{names} are taken for groups of different people, and compared. "
-        + "An ID that they share is taken for two people. " * clash
+        + ("An ID that they share is taken for two people. " if clash else "")
         + "For the mean of everyone, remove `design`."
     )
     return ids, groups

@@ -124,7 +124,8 @@ def _told_apart(maps: list[Member]) -> list[list[Member]]:
     parts = defaultdict(list)
     for effect in maps:
         earlier = slots[effect.slot[:3], effect.title]
-        earlier += [effect.slot] * (effect.slot not in earlier)
+        if effect.slot not in earlier:
+            earlier.append(effect.slot)
         parts[effect.title, earlier.index(effect.slot)].append(effect)
     return list(parts.values())
 
@@ -166,7 +167,7 @@ def _draft(series: Series, maps: list[Member], notes: list[str]) -> Draft:
         title=title,
         by_title=renumbered,
         groups=series.groups,
-        remarks=(_ALWAYS_POSITIVE,) * bool(_POSITIVE.search(os.path.basename(pattern))),
+        remarks=(_ALWAYS_POSITIVE,) if _POSITIVE.search(os.path.basename(pattern)) else (),
         doubt=registration_doubt([effect.file for effect in maps]),
     )
 
@@ -176,7 +177,9 @@ def _name(member: Member, title: str | None, renumbered: bool) -> str:
     if member.file.tool == FEATURE:
         words = re.findall(r"_(?:feature|seed|stat|desc)-([^_]+)", name)
         suffix = name.rpartition("_")[2].partition(".")[0]
-        return " ".join(words + [suffix] * (suffix not in ["boldmap", *map(str.lower, words)]))
+        if suffix not in ["boldmap", *map(str.lower, words)]:
+            words.append(suffix)
+        return " ".join(words)
     numbered = member.file.tool == FSL and member.number and not hcp_title(member.file.path)
     if title and (renumbered or not numbered):
         return title

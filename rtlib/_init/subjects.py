@@ -236,8 +236,8 @@ def _among_results(series: Series) -> bool:
 
 
 def typical_likeness(series: Series) -> float:
-    labelled = f"sub-{SUBJECT}" in series.members[0].pattern
-    return median_high(_likeness("sub-" * labelled + subject) for subject in series.subjects)
+    prefix = "sub-" if f"sub-{SUBJECT}" in series.members[0].pattern else ""
+    return median_high(_likeness(prefix + subject) for subject in series.subjects)
 
 
 def _alike(names: set[str]) -> set[str]:

@@ -62,7 +62,9 @@ class Image(MapFile):
         if isinstance(self.path, InMemory):
             return self.path.content
         is_afni = self.files[0].endswith(".HEAD")
-        with reading(self.path, "Rewrite it with AFNI's 3dcopy or 3dAFNItoNIFTI." * is_afni):
+        with reading(
+            self.path, "Rewrite it with AFNI's 3dcopy or 3dAFNItoNIFTI." if is_afni else ""
+        ):
             return nib.load(self.files[0], mmap=False, keep_file_open=True)
 
     def _check_layout(self, shape: tuple[int, ...], max_voxels: int) -> None:

@@ -117,7 +117,7 @@ def html_fragment(table: PrintedTable) -> str:
     rows, below = table.rows(), f"border-bottom:{_RULE};"
     titles = [SYMBOL.sub(r"<i>\g<0></i>", escape(column.title)) for column in table.columns]
     body = "".join(
-        line("td", list(map(escape, row)), below * (place == len(rows)))
+        line("td", list(map(escape, row)), below if place == len(rows) else "")
         for place, row in enumerate(rows, 1)
     )
     return (
@@ -179,8 +179,9 @@ def _pages(table: PrintedTable) -> list[list[str]]:
             pages.append([])
             used = 0
         cells = (
-            r"\raggedright\hangindent1em " * (column.is_name and column is not table.columns[-1])
-            + _escaped(cell)
+            rf"\raggedright\hangindent1em {_escaped(cell)}"
+            if column.is_name and column is not table.columns[-1]
+            else _escaped(cell)
             for column, cell in zip(table.columns, row, strict=True)
         )
         pages[-1].append(" & ".join(cells) + r" \\")

@@ -102,7 +102,8 @@ def region_words(label: str, atlas: str | None) -> str:
     if atlas not in _WORDS:
         return label
     name, side = split_side(label.removeprefix("near "), atlas)
-    return " ".join(filter(None, ["near" * label.startswith("near "), _SIDES.get(side), name]))
+    near = "near" if label.startswith("near ") else ""
+    return " ".join(filter(None, [near, _SIDES.get(side), name]))
 
 
 def plain_name(label: str, atlas: str | None) -> str:

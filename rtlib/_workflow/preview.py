@@ -43,7 +43,8 @@ def preview(contrast: Contrast, study: Study, maps: GroupMaps | None) -> list[st
     size = count(len(maps.domain), study.geometry.noun) if maps else "found during the run"
     rows.append(("analysed", size))
     if maps:
-        rows += [("hint", maps.mask.hint)] * bool(maps.mask.hint)
+        if maps.mask.hint:
+            rows.append(("hint", maps.mask.hint))
         for name, roi in study.rois.items():
             rows.append(("ROI", f"{name}: {roi.coverage_text(maps.domain)}"))
     if contrast.clusters.atlas not in ("auto", "none"):
@@ -91,7 +92,7 @@ def _subjects(study: Study) -> list[tuple[str, str]]:
         left_out[reason].append(subject)
     reasons = [f"{listing(subjects)} ({reason})" for reason, subjects in left_out.items()]
     if reasons:
-        rows.append(("not used", "; ".join(reasons[:6]) + "; …" * (len(reasons) > 6)))
+        rows.append(("not used", "; ".join(reasons[:6]) + ("; …" if reasons[6:] else "")))
     return rows
 
 

@@ -28,8 +28,9 @@ def design_text(study: Study) -> str:
         first = split_selector(study.subjects[0].first)[0]
         name = os.path.basename(first)
         return f"finished {study.stat} map{df}, {name}"
-    text = "mixed-effects " * study.mixed + _test(study, design)
-    text += _of_conditions(study, design)
+    text = _test(study, design) + _of_conditions(study, design)
+    if study.mixed:
+        text = f"mixed-effects {text}"
     if settings.null_value:
         text += f" against {settings.null_value:g}"
     if not (design.equal_var or design.families or design.persons):
@@ -144,7 +145,8 @@ def preparation_sentences(study: Study) -> list[str]:
         sentences.append(f"The maps of {count(resampled, unit)} were first resampled.")
     if fwhm := study.settings.smoothing_fwhm:
         how = "" if isinstance(study.geometry, Grid) else " and within each structure"
-        how += ", along the surface on the cortex" * bool(mesh_names(study))
+        if mesh_names(study):
+            how += ", along the surface on the cortex"
         sentences.append(f"Each map was first smoothed within its mask{how} ({fwhm:g} mm FWHM).")
     return sentences
 
@@ -162,6 +164,7 @@ def model_sentences(study: Study) -> list[str]:
     if study.design is None:
         return []
     named, design, sentences = study.design, study.design.build(), []
+    variance = "between-subject variance" if study.mixed else "variance"
     if study.mixed:
         sentences.append(
             "Maps were weighted by the inverse of their first-level variance plus the "
@@ -192,11 +195,9 @@ def model_sentences(study: Study) -> list[str]:
             sentences.append("The covariance was pooled over groups.")
     elif not design.equal_var:
         unit = "group" if study.settings.design.groups else "combination of the factors' levels"
-        sentences.append(
-            f"Each {unit} had its own {'between-subject ' * study.mixed}variance [welch]."
-        )
+        sentences.append(f"Each {unit} had its own {variance} [welch].")
     elif named.cells:
-        sentences.append(f"The {'between-subject ' * study.mixed}variance was pooled over groups.")
+        sentences.append(f"The {variance} was pooled over groups.")
     return sentences
 
 

@@ -104,8 +104,10 @@ def named(matches: list[Match], name: str, subject: str) -> list[Match]:
                 if (stored := contrast_name(image, index)) and not (several and volume.kind):
                     chosen = with_selector(path, index if several else None)
                     seen.append((stored, replace(match, path=chosen)))
-                    holders += [seen[-1][1]] * (several and has_part(stored, name))
-            by_part += holders * (len(holders) == 1)
+                    if several and has_part(stored, name):
+                        holders.append(seen[-1][1])
+            if len(holders) == 1:
+                by_part += holders
     if found := [match for stored, match in seen if same_contrast(stored, name)] or by_part:
         return found
     hint = f"No name is stored in {listing((match.path for match in matches), 2)}."

@@ -46,7 +46,7 @@ def match_pattern(pattern: str, factors: Sequence[str] = ()) -> list[Match]:
     path, selector = split_selector(user_path(pattern))
     if path.endswith(("+tlrc", "+orig", "+acpc", "+tlrc.", "+orig.")):
         path = path.rstrip(".") + ".HEAD"
-    parts, root = [part for part in path.split("/") if part], "/" * path.startswith("/")
+    parts, root = [part for part in path.split("/") if part], "/" if path.startswith("/") else ""
     level, folders = [_Place(root, root, {})], set[str]()
     for depth, part in enumerate(parts):
         below = [child for place in level for child in _children(place, part, fields)]
@@ -137,8 +137,8 @@ def _regex(
             text += "(.*?)" if piece == "*" else f"({re.escape(piece)})"
             continue
         # Next to a star nothing else ends a field, so it is a whole run of letters and digits.
-        before = "(?<![^\\W_])" * (pieces[max(position - 1, 0) : position] == ["*"])
-        after = "(?![^\\W_])" * (pieces[position + 1 : position + 2] == ["*"])
+        before = "(?<![^\\W_])" if pieces[max(position - 1, 0) : position] == ["*"] else ""
+        after = "(?![^\\W_])" if pieces[position + 1 : position + 2] == ["*"] else ""
         fits = "[^\\W_]+" if (before or after) and piece != HEMI else fields[piece]
         if piece in known:
             fits = re.escape(known[piece])
