@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtlib._analysis.maps import GroupMaps
+from rtlib._analysis.maps import GroupMaps, mirrored_parts
 from rtlib._analysis.rois import holm, roi_means
 from rtlib._config.regions import AtlasSetting
 from rtlib._config.settings import RoiSettings
@@ -26,9 +26,7 @@ def conjunction_rows(
     if settings is None or maps.withheld or not all(part.design for part in study.parts):
         return [], {}
     tail: Tail = "positive" if study.stat == "F" else settings.tail
-    tails = [part.tail for part in study.settings.conjunction]
-    # Opposite tails make the conjunction's positive one: each effect in its own direction.
-    mirrored = [one == "negative" and "positive" in tails for one in tails]
+    mirrored = mirrored_parts(study)
     each = [replace(settings, tail="negative" if mirror else tail) for mirror in mirrored]
     parts = list(zip(maps.parts, each, strict=True))
     of_regions = [_regions(part, atlas, own, threads) for part, own in parts]

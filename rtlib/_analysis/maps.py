@@ -193,13 +193,7 @@ def group_maps(study: Study) -> GroupMaps:
         return maps
     skew = skewness(fitted.sample)
     found = violations(fitted.sample, study.design, skew)
-    return replace(
-        maps,
-        fit=fitted.fit,
-        skewness=skew,
-        violations=found,
-        fwhm=fwhm,
-    )
+    return replace(maps, fit=fitted.fit, skewness=skew, violations=found, fwhm=fwhm)
 
 
 def _review(study: Study, cohort: Cohort, log: CheckLog) -> bool:
@@ -225,13 +219,18 @@ def _finished_z(study: Study, values: Floats) -> Floats:
     return values if study.df is None else t_to_z(values, study.df)
 
 
-def conjoined(study: Study, parts: Sequence[GroupMaps], vectors: Sequence[Floats]) -> Floats:
-    """The weakest of the parts' z, as a whole map. Where their own tails are opposite, the
-    negative ones are mirrored, so that positive means that each effect has its direction."""
+def mirrored_parts(study: Study) -> list[bool]:
+    """Where a conjunction's tails are opposite, its negative parts are mirrored, so that positive
+    means that each effect has its own direction."""
     tails = [part.tail for part in study.settings.conjunction]
+    return [tail == "negative" and "positive" in tails for tail in tails]
+
+
+def conjoined(study: Study, parts: Sequence[GroupMaps], vectors: Sequence[Floats]) -> Floats:
+    """The weakest of the parts' z, as a whole map."""
     wholes = [
-        _onto(study, part, -z if tail == "negative" and "positive" in tails else z)[0]
-        for part, z, tail in zip(parts, vectors, tails, strict=True)
+        _onto(study, part, -z if mirrored else z)[0]
+        for part, z, mirrored in zip(parts, vectors, mirrored_parts(study), strict=True)
     ]
     return minimum_statistic(wholes, signed=study.stat != "F")
 
