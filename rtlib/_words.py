@@ -15,6 +15,11 @@ def number(value: float | None, digits: int = 2) -> str:
     return f"{round(value, digits) + 0.0:,.{digits}f}".replace("-", "−")
 
 
+def tenths(value: float) -> str:
+    """Degrees of freedom, which are mostly whole."""
+    return f"{value:.1f}".removesuffix(".0")
+
+
 def significant(value: float | None) -> str:
     return "–" if value is None else f"{value:.3g}".replace("-", "−")
 

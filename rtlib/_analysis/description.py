@@ -26,7 +26,7 @@ from rtlib._study.design.effects import d_meaning, why_no_d
 from rtlib._study.space.description import cluster_rule, extent_sentences, mesh_credits
 from rtlib._study.space.spaces import space_text
 from rtlib._study.study import Study
-from rtlib._words import count, joined, number
+from rtlib._words import count, joined, number, tenths
 
 _LOCALIZER = "The data came from the Brainomics Localizer set [pinel] [papadopoulos]."
 
@@ -100,7 +100,7 @@ def _data_sentences(name: str, maps: GroupMaps, tail: str) -> list[str]:
 
 def _degrees_of_freedom(fit: GroupFit) -> str:
     numerator = f"{fit.df_numerator} and " if fit.statistic == "F" else ""
-    df = f"{np.median(fit.df):.1f}".removesuffix(".0")
+    df = tenths(float(np.median(fit.df)))
     return f"{numerator}{'a median of ' if np.ptp(fit.df) else ''}{df} degrees of freedom"
 
 

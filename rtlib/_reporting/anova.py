@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from rtlib._reporting.finding import finding
+from rtlib._reporting.finding import degrees_text, statistic_text, verdict
 from rtlib._reporting.tables import PrintedColumn, PrintedTable, table_of
 from rtlib._results.claims import Claim
 from rtlib._results.record import Record, Row
-from rtlib._words import number, p_text
+from rtlib._words import p_text
 
 _MOST_ROIS = 6
 
@@ -14,12 +14,12 @@ _MOST_ROIS = 6
 def anova_table(terms: Sequence[Record]) -> PrintedTable:
     """A row for each term: what the leading method found, and the test of each ROI's mean."""
     names = [term.name.removeprefix(f"{term.anova}: ") for term in terms]
-    tests = [_test(term, None if term.df_varies else term.provenance["df"]) for term in terms]
+    tests = list(map(_test, terms))
     columns = [
         PrintedColumn("Term", names, is_name=True),
         PrintedColumn("Test", tests, is_name=True),
         PrintedColumn("Method", [term.lead.title for term in terms], is_name=True),
-        PrintedColumn("Found", [finding(term).verdict for term in terms], is_name=True),
+        PrintedColumn("Found", list(map(verdict, terms)), is_name=True),
         PrintedColumn(
             "Smallest p",
             [_p(term.claim("p", term.lead.method), _smallest_p(term)) for term in terms],
@@ -37,9 +37,8 @@ def anova_table(terms: Sequence[Record]) -> PrintedTable:
     return table_of(f"{terms[0].anova}: all terms", columns, *notes)
 
 
-def _test(term: Record, df: float | None) -> str:
-    shown = f"df by {term.noun}" if df is None else f"{df:.1f}".removesuffix(".0")
-    return f"F({term.provenance['df_numerator']:g}, {shown})" if term.stat == "F" else f"t({shown})"
+def _test(term: Record) -> str:
+    return f"{term.stat}({degrees_text(term, None if term.df_varies else term.provenance['df'])})"
 
 
 def _p(claim: Claim | None, value: float | None, equals: str = "") -> str | None:
@@ -58,4 +57,4 @@ def _of_roi(term: Record, row: Row) -> str | None:
     if (value := row.get(term.stat)) is None:
         return None
     p = _p(term.claim("rois"), row["p_fwe"], "= ")
-    return f"{_test(term, row['df'])} = {number(value)}" + (f", p {p}" if p else "")
+    return statistic_text(term, value, row["df"]) + (f", p {p}" if p else "")

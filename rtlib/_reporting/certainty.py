@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import median_high
 
 from rtlib import _defaults
-from rtlib._reporting.region_names import region_words
+from rtlib._reporting.region_names import in_region, region_words
 from rtlib._results.record import Record, Row
 from rtlib._words import count, joined, number, p_text
 
@@ -55,9 +55,8 @@ def borderline_sentences(record: Record, advise: bool) -> list[str]:
     names = _region_names(record, sorted(missed, key=lambda row: row["p_fwe"]))
     for row in (sets := record.rows("near_misses", lead.method))[:2]:
         size = "" if claim.about.startswith("each voxel") else f"{size_text(row)}, "
-        where = region_words(row["peak_label"] or "", record.atlas)
-        if where:
-            where = f" peaking {where}" if where.startswith("near ") else f" peaking in {where}"
+        label = row["peak_label"]
+        where = f" peaking {in_region(label, record.atlas)}" if label else ""
         sign = "" if record.stat == "F" else f"{row['sign']} "
         names.insert(0, f"a {sign}cluster{where} ({size}p {p_text(row['p_fwe'], '= ')})")
     if names:

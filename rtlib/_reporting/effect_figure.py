@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from rtlib._errors import InputError, suggest
+from rtlib._reporting.finding import statistic_text
 from rtlib._results.claims import Claim
 from rtlib._results.record import Record, Row
 from rtlib._stats.result import Floats
-from rtlib._words import joined, number, p_text, plural
+from rtlib._words import joined, p_text, plural
 
 if TYPE_CHECKING:
     from rtlib._plotting.journal_figure import JournalFigure
@@ -110,10 +111,7 @@ def effect_key(record: Record, place: str) -> str:
 def _test_sentence(record: Record, row: Row | None, claim: Claim | None) -> str:
     if row is None or claim is None or row[record.stat] is None:
         return ""
-    df = f"{row['df']:.1f}".removesuffix(".0")
-    if record.stat == "F":
-        df = f"{record.provenance['df_numerator']:g}, {df}"
-    numbers = f"{record.stat}({df}) = {number(row[record.stat])}"
+    numbers = statistic_text(record, row[record.stat], row["df"])
     if row["p_fwe"] is not None:
         numbers += f", p {p_text(row['p_fwe'], '= ')} ({claim.note})"
     return f"The test gave {numbers}. {claim.caveat}".strip()

@@ -11,10 +11,10 @@ from rtlib._errors import listing
 from rtlib._geometry.structure import structure_title
 from rtlib._reporting.certainty import how_sure, passes, size_text
 from rtlib._reporting.glossary import is_slope
-from rtlib._reporting.region_names import region_words, split_side
+from rtlib._reporting.region_names import in_region, region_words, split_side
 from rtlib._results.claims import Claim
 from rtlib._results.record import Record, Row
-from rtlib._words import count, joined, number, p_text, place
+from rtlib._words import count, joined, number, p_text, place, tenths
 
 _NAMED = 6
 # Corrected d values tell peaks apart where they differ by this share of their intervals' width.
@@ -92,7 +92,7 @@ def roi_sentences(record: Record, most: int = _NAMED) -> list[str]:
     sentences, effect = [], "slope of the mean" if is_slope(record) else "mean effect"
     for row in sorted(rois, key=lambda row: not passes(row["p_fwe"]))[:most]:
         parts = [
-            _statistic(record, row[record.stat], row["df"]),
+            statistic_text(record, row[record.stat], row["df"]),
             claim.worded(f"corrected p {p_text(row['p_fwe'], '= ')}"),
         ]
         if row["d"] is not None:
@@ -180,13 +180,11 @@ def verdict_sentences(record: Record) -> list[str]:
     others = [row["verdict"] for row in regions if row["verdict"] != "effect"]
     if regions and not others:
         return []
-    if not regions or limit is None:
-        why = (
-            ""
-            if not regions or record.description.effect_size
-            else ", since this design has no agreed d"
-        )
-        return [] if record.lead.n_selected and not regions else [f"No effect is ruled out{why}."]
+    if not regions:
+        return [] if record.lead.n_selected else ["No effect is ruled out."]
+    if limit is None:
+        why = "" if record.description.effect_size else ", since this design has no agreed d"
+        return [f"No effect is ruled out{why}."]
     effect = "slope" if is_slope(record) else "mean effect"
     them = f"the other {len(others)}" if len(others) < len(regions) else "them"
     if not (ruled_out := others.count("ruled_out")):
@@ -194,18 +192,12 @@ def verdict_sentences(record: Record) -> list[str]:
             f"In none of {them} could a {effect} of d = {limit:g} be ruled out, so they "
             "remain undecided."
         ]
-    undecided = (
-        f" The remaining {left} are undecided."
-        if (left := len(others) - ruled_out) > 1
-        else " One is undecided."
-        if left
-        else ""
-    )
+    left = len(others) - ruled_out
+    undecided = {0: "", 1: " One is undecided."}.get(left, f" The remaining {left} are undecided.")
     return [
         f"In {ruled_out} of {them}, the {effect} was shown to lie within d = ±{limit:g} "
-        "(equivalence "
-        f"tests, false discovery rate {_defaults.ALPHA:g}), which does not exclude a small "
-        f"patch of effect.{undecided}"
+        f"(equivalence tests, false discovery rate {_defaults.ALPHA:g}), which does not exclude a "
+        f"small patch of effect.{undecided}"
     ]
 
 
@@ -262,8 +254,12 @@ def _of_cluster(record: Record, subject: str, row: Row, tested: Row | None) -> s
         return f"{subject} ({size}, {p}) {_where(record, row)}."
     if claim.about.startswith("each voxel"):
         return f"{subject} ({size}) {_where(record, row)}. Its best {record.noun} had {p}."
-    part = "core" if record.lead.p_claim == "rtCluster" else "tested set"
-    return f"{subject} held a {part} ({size_text(tested)}, {p}) that {_where(record, tested)}."
+    part = f"{_tested_noun(record)} ({size_text(tested)}, {p})"
+    return f"{subject} held a {part} that {_where(record, tested)}."
+
+
+def _tested_noun(record: Record) -> str:
+    return "core" if record.lead.p_claim == "rtCluster" else "tested set"
 
 
 def _shares(row: Row, atlas: str | None) -> list[str]:
@@ -279,15 +275,10 @@ def largest_regions(row: Row, atlas: str | None) -> str:
     peak = row["peak_label"] or ""
     text = joined(names) or region_words(peak, atlas)
     if names and peak and f"{peak.removeprefix('near ')} (" not in row["regions"]:
-        text += f", peaking {_in_region(peak, atlas)}"
+        text += f", peaking {in_region(peak, atlas)}"
     if row["structure"] and row["structure"] != "OTHER" and not split_side(first, atlas)[1]:
         return ": ".join(filter(None, [structure_title(row["structure"]), text]))
     return text
-
-
-def _in_region(label: str, atlas: str | None) -> str:
-    words = region_words(label, atlas)
-    return words if words.startswith("near ") else f"in {words}"
 
 
 def _where(record: Record, row: Row) -> str:
@@ -295,7 +286,7 @@ def _where(record: Record, row: Row) -> str:
     if (row["n_regions"] or 0) > 1:
         spans = f"spanned {row['n_regions']} regions, above all {joined(_shares(row, atlas))}, and "
     if row["peak_label"]:
-        return f"{spans}peaked {_in_region(row['peak_label'], atlas)} ({peak})"
+        return f"{spans}peaked {in_region(row['peak_label'], atlas)} ({peak})"
     if row["structure"] and row["structure"] != "OTHER":
         return f"{spans}peaked in the {structure_title(row['structure'])} ({peak})"
     return f"{spans}peaked at {peak.replace('; ', ' (', 1)})"
@@ -310,15 +301,21 @@ def _at(row: Row) -> str:
 def _peak(record: Record, row: Row, *more: str) -> str:
     value, statistic = row["peak_F"] or row["peak_t"], f"z = {number(row['peak_z'])}"
     if value is not None and row["peak_df"] is not None:
-        statistic = _statistic(record, value, row["peak_df"])
+        statistic = statistic_text(record, value, row["peak_df"])
     return "; ".join([_at(row), statistic, *more])
 
 
-def _statistic(record: Record, value: float, df: float) -> str:
-    degrees = f"{df:.1f}".removesuffix(".0")
-    if record.stat == "F":
-        degrees = f"{record.provenance['df_numerator']:g}, {degrees}"
-    return f"{record.stat}({degrees}) = {number(value)}"
+def degrees_text(record: Record, df: float | None) -> str:
+    """As in the brackets of t(14) or F(2, 14). None stands for each element's own."""
+    text = f"df by {record.noun}" if df is None else tenths(df)
+    if record.stat != "F":
+        return text
+    # Older results have the numerator only in a finished map's pair of df.
+    return f"{record.provenance.get('df_numerator') or record.provenance['df'][0]:g}, {text}"
+
+
+def statistic_text(record: Record, value: float, df: float) -> str:
+    return f"{record.stat}({degrees_text(record, df)}) = {number(value)}"
 
 
 def typical_peak(record: Record, rows: Sequence[Row], always: bool = False) -> str:
@@ -403,8 +400,7 @@ def _cluster_lines(record: Record, most: int) -> list[str]:
             elif part["n_voxels"] == row["n_voxels"]:
                 size += f", {p}"
             else:
-                kind = "core" if record.lead.p_claim == "rtCluster" else "tested set"
-                size = f"Best {kind}: {size_text(part)}, {p}"
+                size = f"Best {_tested_noun(record)}: {size_text(part)}, {p}"
         close = ", borderline" if row["borderline"] else ""
         lines.append(f"Cluster {row['cluster']}{sign}: {where}. {size}{close}.")
     if rest := len(clusters[most:]):

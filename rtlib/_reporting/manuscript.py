@@ -11,7 +11,7 @@ from rtlib._geometry.grid import Grid
 from rtlib._geometry.structure import structure_title
 from rtlib._geometry.surface import Surface
 from rtlib._reporting.certainty import hinge_sentences
-from rtlib._reporting.finding import typical_peak, verdict_sentences
+from rtlib._reporting.finding import degrees_text, typical_peak, verdict_sentences
 from rtlib._reporting.region_names import plain_name
 from rtlib._reporting.tables import (
     PrintedColumn,
@@ -20,6 +20,7 @@ from rtlib._reporting.tables import (
     known,
     mean_size_columns,
     table_of,
+    vertex_of,
 )
 from rtlib._results.columns import level_means
 from rtlib._results.record import Record, Result, Row
@@ -218,34 +219,27 @@ def _regions(result: Result, method: str) -> PrintedTable:
         *_at_the_peak(result, printer),
     ]
     opening = [_test_statement(result), result.claims["regions"].caveat, *_atlas(result, "")]
-    if not rows:
-        return table_of(
-            "Regions",
-            columns,
-            *opening,
-            "No region is shown to hold an effect.",
-            *verdict_sentences(result),
-        )
-    return table_of(
-        "Regions",
-        columns,
-        *opening,
-        *verdict_sentences(result),
-        _typical(printer),
-        _voxel_size(result),
-        _coordinates_statement(result),
-    )
+    verdicts = verdict_sentences(result)
+    if rows:
+        opening += [
+            *verdicts,
+            _typical(printer),
+            _voxel_size(result),
+            _coordinates_statement(result),
+        ]
+    else:
+        opening += ["No region is shown to hold an effect.", *verdicts]
+    return table_of("Regions", columns, *opening)
 
 
 def _rois(result: Result, _method: str) -> PrintedTable:
     if not (rows := result.rows("rois")):
         raise InputError(f"{result.name} has no regions of interest. Name them under `rois`.")
     printer, words = Printer(result, "rois", rows), result.description
-    everyone = result.provenance.get("n", len(result.provenance["subjects"]))
     columns = [
         *map(printer.column, ("roi", "n_voxels")),
         *printer.shared_size(),
-        *([printer.column("n")] if {row["n"] for row in rows} - {None, everyone} else []),
+        *printer.incomplete_n("n"),
         *_statistic(result, [row[result.stat] for row in rows], [row["df"] for row in rows]),
         *map(printer.column, ("p", "p_fwe", "p_without_flagged")),
         replace(printer.column("d"), meaning=words.effect_size_of_means.removeprefix("d, ")),
@@ -290,12 +284,7 @@ def _typical(printer: Printer) -> str:
 
 def _statistic(record: Record, values: list[Any], degrees: list[Any]) -> list[PrintedColumn]:
     """The df stand in the head where all rows share them."""
-    about, texts = record.provenance, list[str | None]()
-    for df in degrees:
-        both = (
-            [about.get("df_numerator") or about["df"][0], df] if record.stat == "F" and df else [df]
-        )
-        texts.append(df and ", ".join(f"{value:.1f}".removesuffix(".0") for value in both))
+    texts = [df and degrees_text(record, df) for df in degrees]
     if len(set(texts)) == 1 and texts[0]:
         return [PrintedColumn(f"{record.stat}({texts[0]})", values, 2)]
     return [PrintedColumn(record.stat, values, 2), PrintedColumn("df", texts)]
@@ -315,7 +304,7 @@ def _level_means(printer: Printer) -> list[PrintedColumn]:
 
 
 def _coordinates(printer: Printer) -> list[PrintedColumn]:
-    vertices = [None if row["x"] is not None else _vertex(row) for row in printer.rows]
+    vertices = [None if row["x"] is not None else vertex_of(row) for row in printer.rows]
     return [
         *map(printer.column, "xyz"),
         PrintedColumn("Vertex", [None if one is None else str(one) for one in vertices]),
@@ -385,10 +374,6 @@ def _peak(result: Result, row: Row, label: str | None) -> Row:
     return peak
 
 
-def _vertex(row: Row) -> int | None:
-    return row.get("peak_vertex", row.get("vertex"))
-
-
 def _element(result: Result, peak: Row) -> int:
     """A peak's place among the analysed elements."""
     geometry = result.domain.geometry
@@ -401,13 +386,13 @@ def _element(result: Result, peak: Row) -> int:
         place = int(np.ravel_multi_index(voxel(geometry), geometry.shape))
     else:
         assert isinstance(geometry, Surface)
-        if _vertex(peak) is None:
+        if vertex_of(peak) is None:
             place = geometry.voxel_elements()[voxel(geometry.grid)]
         else:
             cortices = [pair for pair in geometry.spans() if pair[0].n_vertices]
             named = (pair for pair in cortices if pair[0].name == peak["structure"])
             cortex, span = next(named, cortices[0])
-            place = span.start + np.flatnonzero(cortex.indices == _vertex(peak))[0]
+            place = span.start + np.flatnonzero(cortex.indices == vertex_of(peak))[0]
     return int(np.searchsorted(result.domain.elements, place))
 
 

@@ -106,6 +106,12 @@ def region_words(label: str, atlas: str | None) -> str:
     return " ".join(filter(None, [near, _SIDES.get(side), name]))
 
 
+def in_region(label: str, atlas: str | None) -> str:
+    """After a verb: "in right precuneus", or "near right precuneus"."""
+    words = region_words(label, atlas)
+    return words if words.startswith("near ") else f"in {words}"
+
+
 def plain_name(label: str, atlas: str | None) -> str:
     """In a table: "Right precuneus"."""
     words = region_words(label, atlas)

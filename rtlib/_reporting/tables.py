@@ -156,10 +156,13 @@ class Printer:
         differs = any(row["n_shared"] not in (None, row["n_voxels"]) for row in self.rows)
         return [self.column("n_shared")] if differs else []
 
+    def marks(self, name: str) -> PrintedColumn:
+        """A column of true and false, in which only true shows."""
+        return replace(self.column(name), cells=["yes" if row[name] else None for row in self.rows])
+
     def how_sure(self) -> list[PrintedColumn]:
         """To stand after a p."""
-        marks = ["yes" if row["borderline"] else None for row in self.rows]
-        return [replace(self.column("borderline"), cells=marks), self.column("p_without_flagged")]
+        return [self.marks("borderline"), self.column("p_without_flagged")]
 
     def peak_sizes(self, corrected_title: str = "") -> list[PrintedColumn]:
         """The corrected d has a column only where it tells the peaks apart."""
@@ -168,9 +171,9 @@ class Printer:
         corrected = self.column("d_corrected", corrected_title)
         return [self.column("d"), corrected, self.interval("d_low", "d_high")]
 
-    def incomplete_n(self) -> list[PrintedColumn]:
-        """How many have data at the peak, where some do not."""
-        about, counts = self.record.provenance, self.column("peak_n")
+    def incomplete_n(self, name: str = "peak_n") -> list[PrintedColumn]:
+        """How many have data, where some do not."""
+        about, counts = self.record.provenance, self.column(name)
         return [counts] if {*counts.cells} - {None, about.get("n", len(about["subjects"]))} else []
 
 
@@ -206,10 +209,13 @@ def mean_size_columns(record: Record, regions: Sequence[Row]) -> list[PrintedCol
     return [size, interval]
 
 
+def vertex_of(row: Row) -> int | None:
+    return row.get("peak_vertex", row.get("vertex"))
+
+
 def peak_of(row: Row) -> list[Any]:
     """For the viewer: x, y and z, and for a vertex also its structure and its number."""
-    vertex = row.get("peak_vertex", row.get("vertex"))
-    if vertex is not None:
+    if (vertex := vertex_of(row)) is not None:
         return [*map(row.get, "xyz"), row["structure"], vertex]
     return [] if row.get("x") is None else [round(row[axis], 2) for axis in "xyz"]
 
@@ -262,16 +268,12 @@ def atlas_table(record: Record) -> PrintedTable:
 
 
 def roi_table(record: Record) -> PrintedTable:
-    printer = Printer(record, "rois", rows := record.rows("rois"))
+    printer = Printer(record, "rois", record.rows("rois"))
     columns = [*map(printer.column, ("roi", "n_voxels", "coverage")), *printer.shared_size()]
     columns += map(printer.column, ("n", record.stat, "df", "p", "p_fwe", "p_without_flagged", "d"))
     columns += [printer.interval("d_low", "d_high"), printer.place()]
-    marks = ["yes" if row["peak_borderline"] else None for row in rows]
     columns += map(printer.column, ("peak_z", "peak_p_fwe"))
-    columns += [
-        replace(printer.column("peak_borderline"), cells=marks),
-        printer.column("level_means"),
-    ]
+    columns += [printer.marks("peak_borderline"), printer.column("level_means")]
     return _of_places("Regions of interest", printer, columns, "roi")
 
 
@@ -285,7 +287,7 @@ def cluster_tables(record: Record, method: str) -> list[PrintedTable]:
     if record.noun != "voxel":
         sizes.append(clusters.column("volume_mm3", "mm³"))
     tested = [clusters.column("min_active"), *clusters.tested_size(), clusters.column("p_fwe")]
-    of_cores = [*map(cores.column, ("forming_p", "p_fwe")), cores.how_sure()[0]]
+    of_cores = [*map(cores.column, ("forming_p", "p_fwe")), cores.marks("borderline")]
     at_peaks = [peaks.names("label"), peaks.column("peak_z"), peaks.place()]
     # The leading method's typical peak has its own place on the page.
     typical = "" if method == record.lead.method else typical_peak(record, clusters.rows)
@@ -317,10 +319,7 @@ def _set_columns(printer: Printer, *tests: PrintedColumn) -> list[PrintedColumn]
     places = [largest_regions(row, printer.record.atlas) for row in printer.rows]
     where = replace(printer.column("regions"), cells=[text or None for text in places])
     columns = [where, printer.column("n_voxels"), *tests, printer.column("peak_z"), printer.place()]
-    columns += [
-        *printer.incomplete_n(),
-        *printer.peak_sizes()[:2],
-    ]
+    columns += [*printer.incomplete_n(), *printer.peak_sizes()[:2]]
     return [*columns, printer.column("level_means")]
 
 
@@ -398,11 +397,8 @@ def conjunction_tables(record: Record) -> list[PrintedTable]:
             ]
             printer = Printer(record, "conjunction", sorted(rows, key=lambda row: row["p_fwe"]))
             columns = [printer.names("name") if kind == "region" else printer.column("name")]
-            columns += [
-                printer.column("sign"),
-                printer.column("p_fwe", claim.worded("Corrected p")),
-            ]
-            columns.append(printer.column("p_parts"))
+            p = printer.column("p_fwe", claim.worded("Corrected p"))
+            columns += [printer.column("sign"), p, printer.column("p_parts")]
             passed = sum(row["p_fwe"] <= claim.level for row in tested)
             summary = claim.worded(f"Of {len(tested)}, the conjunction is significant in {passed}.")
             how = f"p is {claim.note}."
