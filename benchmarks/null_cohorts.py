@@ -49,6 +49,7 @@ class Case:
     block: int = 0
     key: str = "blocks"
     conditions: int = 0
+    spherical: bool = False
     slope: bool = False
     skewed: bool = False
     # The SD of the subjects' log scales.
@@ -87,14 +88,14 @@ class Case:
         return [GroupModel(data, self._design(rng, labels, covariate, blocks), variances)]
 
     def _noise(self, rng: np.random.Generator, n: int) -> Floats:
-        if self.conditions:
-            # A random walk over conditions, with ever longer steps, is far from spherical.
-            steps = np.arange(1, self.conditions + 1)[:, None]
-            return np.cumsum(steps * smooth_noise(rng, n, self.conditions), axis=1)
-        noise = smooth_noise(rng, n)
+        noise = smooth_noise(rng, n, self.conditions) if self.conditions else smooth_noise(rng, n)
         if self.skewed:
             noise = (np.exp(0.3 * noise) - np.exp(0.3**2 / 2)) / 0.3
-        return noise * rng.lognormal(0, self.scales, (n, 1))
+        if not self.conditions:
+            return noise * rng.lognormal(0, self.scales, (n, 1))
+        # A random walk over conditions, with ever longer steps, is far from spherical.
+        steps = np.arange(1, self.conditions + 1)[:, None]
+        return noise if self.spherical else np.cumsum(steps * noise, axis=1)
 
     def _design(
         self, rng: np.random.Generator, labels: Ints, covariate: Floats | None, blocks: Ints | None
@@ -276,4 +277,8 @@ STRAINED: dict[str, Draw] = {
     "Welch, 8 and 24, skewed": welch((8, 24), skewed=True),
     "Pooled, 8 and 24, skewed": Case((8, 24), skewed=True),
     "Mean, 20, skewed": Case((20,), skewed=True),
+    "3 conditions, 16, skewed": Case((16,), conditions=3, skewed=True),
+    "4 conditions, 24, skewed": Case((24,), conditions=4, skewed=True),
+    "3 conditions, 16, all skewed alike": Case((16,), conditions=3, spherical=True, skewed=True),
+    "4 conditions, 24, all skewed alike": Case((24,), conditions=4, spherical=True, skewed=True),
 }

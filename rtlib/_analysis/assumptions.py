@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtlib._methods.calibrated_rt import ClusterRt
-from rtlib._stats.design import Partition, flips_signs, level_doubt
+from rtlib._stats.design import Partition, compares_subjects, flips_signs, level_doubt
 from rtlib._stats.model import GroupModel
 from rtlib._stats.result import Floats
 from rtlib._stats.variance_ratio import variance_ratio
 from rtlib._study.design.named_design import NamedDesign
+from rtlib._words import number
 
 # Real contrasts lie within 0.3. In simulations rtCluster alone held its level up to the second.
 _SKEWED, _SKEWED_FOR_CLUSTERS = 0.5, 0.7
@@ -33,9 +34,13 @@ class AssumptionViolation:
 
 
 def skewness(model: GroupModel) -> float | None:
-    """The mean over elements of the subjects' sample skewness, about the fitted model."""
-    if model.design.kind == "repeated":
-        return None
+    """The mean over elements of the subjects' sample skewness, about the fitted model.
+
+    In an F test of conditions, it is the largest among the contrasts that single out each one.
+    """
+    if model.design.contrasts is not None:
+        each = (skewness(model.of_contrasts(weights)) for weights in _isolating(model))
+        return max((one for one in each if one is not None), key=abs, default=None)
     found = []
     for _, raw, weights in model.residuals():
         # Unweighted, the few noisiest subjects would pass for skew.
@@ -45,8 +50,20 @@ def skewness(model: GroupModel) -> float | None:
         squares, cubes = squared.sum(axis=0), (squared * residuals).sum(axis=0)
         counts, varies = np.count_nonzero(residuals, axis=0), squares > 0
         found.append(np.sqrt(counts[varies]) * cubes[varies] / squares[varies] ** 1.5)
-    each = np.concatenate(found)
-    return float(each.mean()) if len(each) else None
+    skews = np.concatenate(found)
+    return float(skews.mean()) if len(skews) else None
+
+
+def _isolating(model: GroupModel) -> list[Floats]:
+    """For each condition in the test, the tested contrast that shows most of its own noise."""
+    contrasts = model.design.contrasts
+    assert contrasts is not None
+    raw = np.hstack([raw for _, raw, _ in model.contrasts_side_by_side().residuals()])
+    residuals = raw.reshape(len(raw), contrasts.shape[1], -1)
+    lengths = np.linalg.norm(residuals, axis=(0, 1))
+    residuals /= np.where(lengths > 0, lengths, np.inf)
+    precision = np.linalg.pinv(np.einsum("siv,sjv->ij", residuals, residuals))
+    return [contrasts @ precision @ row for row in contrasts if np.abs(row).max() > 1e-9]
 
 
 def violations(
@@ -77,21 +94,24 @@ def _pooling(model: GroupModel, named: NamedDesign | None) -> AssumptionViolatio
 
 def _asymmetry(model: GroupModel, skew: float | None) -> AssumptionViolation | None:
     # In a mask of a few elements, symmetric values reach any skewness by chance.
-    chance = 2 * np.sqrt(6 * _ELEMENTS_PER_VALUE / model.data.size)
+    chance = 2 * np.sqrt(6 * _ELEMENTS_PER_VALUE * model.design.n_conditions / model.data.size)
     if skew is None or abs(skew) < max(_SKEWED, chance):
         return None
     if abs(skew) * _uncancelled_share(model) < _SKEWED:
         return None
-    is_mean = model.design.kind == "mean"
-    spares = (ClusterRt.name,) * (is_mean and abs(skew) < _SKEWED_FOR_CLUSTERS)
-    size = f"{skew:.2f}".replace("-", "−")
+    kind = model.design.kind
+    spares = (ClusterRt.name,) if kind == "mean" and abs(skew) < _SKEWED_FOR_CLUSTERS else ()
     exception = f", apart from those of {ClusterRt.name}'s clusters" if spares else ""
-    why, remedy = "a test of the mean assumes 0", ", or compare two conditions or groups"
-    if not is_mean:
-        why, remedy = "this comparison is too unbalanced to cancel it", ""
+    why, remedy = {
+        "mean": ("a test of the mean assumes 0", ", or compare two conditions or groups"),
+        "repeated": ("an F test of conditions assumes 0", ""),
+    }.get(kind, ("this comparison is too unbalanced to cancel it", ""))
+    found = f"their mean skewness is {number(skew)}"
+    if model.design.contrasts is not None:
+        found += " in a contrast of the conditions"
     return AssumptionViolation(
-        f"The subjects' maps are skewed (skewness {size}).",
-        f"The subjects' maps are skewed: their mean skewness is {size}, and {why}. That voids "
+        f"The subjects' maps are skewed (skewness {number(skew)}).",
+        f"The subjects' maps are skewed: {found}, and {why}. That voids "
         f"every p value, error rate and bound in this result{exception}. Squared, rectified and "
         f"thresholded measures do this: transform the maps{remedy}.",
         spares,
@@ -103,7 +123,7 @@ def _uncancelled_share(model: GroupModel) -> float:
 
     It is 0 for groups of one size and variance. A shuffle assumes no symmetry.
     """
-    if model.design.kind == "mean":
+    if not compares_subjects(model.design):
         return 1
     if not flips_signs(model.design, model.variances is not None):
         return 0
@@ -118,10 +138,9 @@ def doubts_about_z(z: Floats) -> list[str]:
     found = []
     low, middle, high = np.quantile(z, [0.25, 0.5, 0.75])
     if abs(middle) > _OFF_CENTRE:
-        median = f"{middle:.2f}".replace("-", "−")
         found.append(
-            f"The whole map is shifted: its median z is {median}. Methods that expect noise "
-            "around zero may report the shift as an effect, or miss real ones."
+            f"The whole map is shifted: its median z is {number(middle)}. Methods that expect "
+            "noise around zero may report the shift as an effect, or miss real ones."
         )
     if not _USUAL_SPREAD[0] < (spread := (high - low) / 1.349) < _USUAL_SPREAD[1]:
         found.append(

@@ -232,12 +232,13 @@ class GroupModel:
 
     def contrasts_side_by_side(self) -> "GroupModel":
         """The model between subjects, with each contrast of the conditions as further elements."""
-        design = self.design
-        if design.contrasts is None:
-            return self
-        kind = design.kind if compares_subjects(design) else "mean"
-        between = replace(design, kind=kind, contrasts=None, n_conditions=1)
-        return GroupModel((design.contrasts.T @ self.data).reshape(len(self.data), -1), between)
+        return self if self.design.contrasts is None else self.of_contrasts(self.design.contrasts.T)
+
+    def of_contrasts(self, weights: Floats) -> "GroupModel":
+        """The model between subjects, on one or more sets of weights over the conditions."""
+        kind = self.design.kind if compares_subjects(self.design) else "mean"
+        between = replace(self.design, kind=kind, contrasts=None, n_conditions=1)
+        return GroupModel((weights @ self.data).reshape(len(self.data), -1), between)
 
     def null_cohorts(self, count: int, seed: int) -> Iterator["GroupModel"]:
         """At most `count` cohorts like this one, but with no effect.

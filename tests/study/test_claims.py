@@ -63,6 +63,32 @@ def test_skew_cancels_only_between_shuffled_or_balanced_groups(variance, size, s
     ] * voided
 
 
+@pytest.mark.parametrize("coverage", [1, 0.8])
+@pytest.mark.parametrize("skewed_part", ["one condition", "what the conditions share"])
+def test_an_f_test_of_conditions_is_voided_only_by_skew_in_their_contrasts(skewed_part, coverage):
+    cells = np.array([volumes(20, seed, effect=0) for seed in (1, 2, 3)])
+    voided = skewed_part == "one condition"
+    cells[1 if voided else slice(None)] += 5 * skewed(0.6)
+    cells[0, 0, BLOB] = np.nan
+    conditions = {name: f"{name}/{{subject}}.nii" for name in "abc"}
+    for pattern, data in zip(conditions.values(), cells, strict=True):
+        write_cohort(data, pattern)
+    analysis = Analysis(conditions=conditions, min_coverage=coverage)
+    expected = stats.skew((2 * cells[1] - cells[0] - cells[2])[:, BRAIN & ~BLOB]).mean()
+    assert abs(analysis.maps.skewness) == pytest.approx(abs(expected), abs=0.06)
+    assert ("in a contrast of the conditions" in " ".join(analysis.warnings)) == voided
+    analysis.threshold("rtCluster", "fdr")
+    assert {claim.holds for claim in analysis.result.claims.values()} == {not voided}
+
+
+def test_real_conditions_are_not_called_skewed(real):
+    conditions = {
+        name: str(real / f"pain/{name}.nii.gz") for name in ("rejection", "heat_minus_warmth")
+    }
+    analysis = Analysis(conditions=conditions, weights=[{name: 1} for name in conditions])
+    assert abs(analysis.maps.skewness) < 0.3
+
+
 @pytest.mark.parametrize(
     "maps",
     [
