@@ -13,6 +13,7 @@ from urllib.parse import unquote, urlparse
 
 import nibabel as nib
 import numpy as np
+import pandas as pd
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from nibabel.affines import apply_affine
@@ -498,6 +499,37 @@ def test_users_text_stays_text(page, hostile, folder):
     assert ROI in page.inner_text("main")
     page.get_by_role("link", name=NAME, exact=True).click()
     assert page.inner_text("h1") == NAME
+
+
+def test_the_names_of_regions_and_groups_stay_text(page, folder):
+    region, groups = '</script><i>"V1" & `x`</i>', ["<b>old</b>", "$young$ & 'rtFixed'"]
+    study = folder / "named"
+    write_cohort(
+        [*volumes(8, effect=6), *volumes(8, 1, effect=0)], "maps/{subject}.nii", folder=study
+    )
+    save(study / "atlas.nii", BLOB + 2.0 * ~BLOB)
+    (study / "atlas.txt").write_text(f"1 {region}\n2 elsewhere\n")
+    _, report, _ = saved(
+        study,
+        "groups",
+        str(study / "maps/{subject}.nii"),
+        participants=pd.DataFrame({"id": range(1, 17), "age": np.repeat(groups, 8)}),
+        design={"groups": {"column": "age", "compare": groups}},
+        atlas=str(study / "atlas.nii"),
+        methods=["rtCluster"],
+        calibrated={"permutations": 100},
+    )
+    unfold(visit(page, report))
+    table(page, "Regions found").locator("tbody th").first.click()
+    expect(page.locator("#outlined")).to_contain_text(region)
+    expect(page.locator("#region")).to_contain_text(region)
+    assert region in copied(page, "Results")
+    assert " minus ".join(groups) in copied(page, "Methods")
+    assert page.locator("b, i").count() == 0
+
+    page.goto((study / "results/index.html").as_uri())
+    assert all(name in page.inner_text("main") for name in (region, *groups))
+    assert page.locator("b, i").count() == 0
 
 
 def warm_columns(picture):
