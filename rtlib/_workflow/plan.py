@@ -50,11 +50,8 @@ class Request:
     share: int = 1
 
     def threads(self, wildcards: Any) -> int:
-        return (
-            _MAX_THREADS
-            if self.workload(wildcards).seconds > _SECONDS_WORTH_THREADS
-            else self.share
-        )
+        is_long = self.workload(wildcards).seconds > _SECONDS_WORTH_THREADS
+        return _MAX_THREADS if is_long else self.share
 
     def mem_mb(self, wildcards: Any, attempt: int) -> int:
         load = self.workload(wildcards)
