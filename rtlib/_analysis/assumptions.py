@@ -46,8 +46,7 @@ def skewness(model: GroupModel) -> float | None:
         # Unweighted, the few noisiest subjects would pass for skew.
         residuals = raw * np.sqrt(weights)
         # A missing value has a residual of 0.
-        squared = np.square(residuals)
-        squares, cubes = squared.sum(axis=0), (squared * residuals).sum(axis=0)
+        squares, cubes = (np.sum(residuals**power, axis=0) for power in (2, 3))
         counts, varies = np.count_nonzero(residuals, axis=0), squares > 0
         found.append(np.sqrt(counts[varies]) * cubes[varies] / squares[varies] ** 1.5)
     skews = np.concatenate(found)
