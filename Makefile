@@ -12,6 +12,10 @@ CREATE := $(PYTHON) -m venv $(VENV)
 INSTALL := $(BIN)/python -m pip install --quiet
 endif
 
+# The pinned NumPy and SciPy have wheels for these Pythons. A later one takes their newest versions.
+VENV_PYTHON = $(shell $(BIN)/python -c 'import sysconfig; print(sysconfig.get_python_version())')
+PINS = $(if $(filter 3.11 3.12 3.13 3.14,$(VENV_PYTHON)),--constraint envs/pins.txt)
+
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 .PHONY: run quick test lint docs bench pins
@@ -48,6 +52,6 @@ $(BIN)/python:
 $(VENV)/.run: EXTRAS :=
 $(VENV)/.dev: EXTRAS := [dev,cluster]
 $(VENV)/.run $(VENV)/.dev: pyproject.toml envs/pins.txt | $(BIN)/python
-	$(INSTALL) --constraint envs/pins.txt --editable ".$(EXTRAS)"
+	$(INSTALL) $(PINS) --editable ".$(EXTRAS)"
 	$(BIN)/python -m compileall -q rtlib
 	touch $@

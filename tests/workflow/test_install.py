@@ -1,6 +1,7 @@
 """A new environment outside the checkout, from the wheel and from a git URL."""
 
 import os
+import re
 import shutil
 import sys
 from functools import partial
@@ -62,6 +63,18 @@ def test_a_git_url_installs_what_the_wheel_does(repository, package, tmp_path):
 
     from_git = install(f"git+{repository.as_uri()}", tmp_path / "env", "--no-deps")
     assert contents(from_git) == contents(package)
+
+
+@pytest.mark.parametrize("python", ["3.14", "3.15"])
+def test_what_make_run_installs_has_wheels(python, tmp_path):
+    plan = execute(["make", "-n", "run", f"VENV={tmp_path}", f"VENV_PYTHON={python}"], ROOT)
+    pins = re.findall(r"--constraint (\S+)", plan)
+    assert pins or python == "3.15"
+    # Snakemake's own: one is pure Python, and the other has no wheel from 3.14 on.
+    sources = ["connection-pool", "immutables"]
+    flags = [f"--constraint={path}" for path in pins] + [f"--no-binary={name}" for name in sources]
+    resolve = [*UV, "pip", "compile", "pyproject.toml", "--python-version", python]
+    assert "scipy==" in execute([*resolve, "--only-binary=:all:", *flags], ROOT)
 
 
 def test_init_and_run_from_a_read_only_install(package, tmp_path, monkeypatch):
