@@ -1,9 +1,13 @@
 import numpy as np
 import pytest
-from nipy.algorithms.statistics.empirical_pvalue import gamma_gaussian_fit
 from scipy import optimize, stats
 
 import rtlib
+
+
+def nipy_mixture(z):
+    nipy = pytest.importorskip("nipy.algorithms.statistics.empirical_pvalue")
+    return nipy.gamma_gaussian_fit(z, return_estimator=True)
 
 
 def log_likelihood(z, mixture):
@@ -46,7 +50,7 @@ def test_ggm_selects_next_to_nothing_in_noise(seed, sd):
 def test_ggm_is_at_least_as_likely_as_nipy(real_z, name):
     z = real_z[name]
     result = rtlib.gamma_gaussian_threshold(z)
-    posterior, reference = gamma_gaussian_fit(z, return_estimator=True)
+    posterior, reference = nipy_mixture(z)
     assert result.fit["mixture"]["variance"] >= 1
     assert result.log_likelihood == pytest.approx(log_likelihood(z, result.fit["mixture"]))
     assert result.log_likelihood >= reference.Estep(z)[1] * len(z)
@@ -59,7 +63,7 @@ def test_ggm_is_at_least_as_likely_as_nipy(real_z, name):
 @pytest.mark.parametrize("seed", range(4))
 def test_ggm_is_as_likely_as_nipy_when_a_class_has_nothing_to_fit(seed):
     z = np.random.default_rng(seed).normal(size=20_000) + 4 * (np.arange(20_000) < 2000)
-    reference = gamma_gaussian_fit(z, return_estimator=True)[1]
+    reference = nipy_mixture(z)[1]
     assert rtlib.gamma_gaussian_threshold(z).log_likelihood >= reference.Estep(z)[1] * len(z)
 
 
