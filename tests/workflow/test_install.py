@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import sys
+import sysconfig
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
@@ -29,10 +30,15 @@ def repository(tmp_path_factory):
     return folder
 
 
+def pins_of_make_run(python):
+    plan = execute(["make", "--dry-run", "--always-make", "run", f"VENV_PYTHON={python}"], ROOT)
+    return [f"--constraint={ROOT / path}" for path in re.findall(r"--constraint (\S+)", plan)]
+
+
 def install(requirement, env, *flags):
     """Returns the package's folder."""
     execute([*UV, "venv", "--python", sys.executable, env], env.parent)
-    pins = ["--constraint", ROOT / "envs/pins.txt"]
+    pins = pins_of_make_run(sysconfig.get_python_version())
     execute([*UV, "pip", "install", "--python", env, *pins, *flags, requirement], env.parent)
     (package,) = env.glob("lib/*/site-packages/rtlib")
     return package
@@ -66,15 +72,13 @@ def test_a_git_url_installs_what_the_wheel_does(repository, package, tmp_path):
 
 
 @pytest.mark.parametrize("python", ["3.14", "3.15"])
-def test_what_make_run_installs_has_wheels(python, tmp_path):
-    plan = execute(["make", "-n", "run", f"VENV={tmp_path}", f"VENV_PYTHON={python}"], ROOT)
-    pins = re.findall(r"--constraint (\S+)", plan)
+def test_what_make_run_installs_has_wheels(python):
+    pins = pins_of_make_run(python)
     assert pins or python == "3.15"
     # Snakemake's own: one is pure Python, and the other has no wheel from 3.14 on.
-    sources = ["connection-pool", "immutables"]
-    flags = [f"--constraint={path}" for path in pins] + [f"--no-binary={name}" for name in sources]
+    wheels = ["--only-binary=:all:", "--no-binary=connection-pool", "--no-binary=immutables"]
     resolve = [*UV, "pip", "compile", "pyproject.toml", "--python-version", python]
-    assert "scipy==" in execute([*resolve, "--only-binary=:all:", *flags], ROOT)
+    assert "scipy==" in execute([*resolve, *wheels, *pins], ROOT)
 
 
 def test_init_and_run_from_a_read_only_install(package, tmp_path, monkeypatch):
