@@ -1,6 +1,6 @@
 """A contrast's report, and saving it with its figures and its record."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -57,7 +57,9 @@ def contrast_report(result: Result, threads: int = 1) -> Report:
     scene, cortex = Scene(domain, image) if len(voxels_of(domain)) else None, cortical_rows(domain)
     with ThreadPoolExecutor(threads) as pool:
         maps = pool.submit(viewer_data, result, domain, scene, sheet_of(cortex) if cortex else None)
-        pictures = draw_pictures(result, scene, cortex, pool)
+        # One thread draws, since matplotlib is not thread-safe. Any others compress.
+        compressing = pool.submit(draw_pictures, result, scene, cortex, pool).result()
+    pictures = {name: future.result() for name, future in compressing.items()}
     paragraphs = methods_paragraphs(result)
     cited = [*paragraphs.references, *paragraphs.further_references]
     bibtex = "\n".join(reference.bibtex for reference in cited)
@@ -106,25 +108,18 @@ def _image_files(result: Result) -> list[tuple[str, str]]:
 
 def draw_pictures(
     result: Result, scene: Scene | None, cortex: list[list[Panel]], pool: Executor
-) -> dict[str, tuple[bytes, str]]:
-    """Each picture by its name: as PNG, and as a data URL."""
+) -> dict[str, Future[tuple[bytes, str]]]:
+    """Each picture by its name, which the pool compresses to a PNG and a data URL."""
 
-    def pictures() -> Iterator[tuple[str, Image]]:
-        # The brains first, since they take the longest to compress.
-        yield from draw_brains(result, scene, cortex).items()
-        for name, figure in (draw_values(result) | draw_diagnostics(result)).items():
-            yield name, drawn(figure)
+    def compress(image: Image) -> Future[tuple[bytes, str]]:
+        if result.simulated:
+            mark_simulated(image)
+        return pool.submit(_compressed, image)
 
-    def draw() -> dict[str, Future[tuple[bytes, str]]]:
-        compressing = {}
-        for name, image in pictures():
-            if result.simulated:
-                mark_simulated(image)
-            compressing[name] = pool.submit(_compressed, image)
-        return compressing
-
-    # One thread draws, since matplotlib is not thread-safe. Any others compress what it has drawn.
-    return {name: future.result() for name, future in pool.submit(draw).result().items()}
+    # The brains first, since they take the longest to compress.
+    brains = {name: compress(image) for name, image in draw_brains(result, scene, cortex).items()}
+    plots = draw_values(result) | draw_diagnostics(result)
+    return brains | {name: compress(drawn(figure)) for name, figure in plots.items()}
 
 
 def _compressed(image: Image) -> tuple[bytes, str]:
