@@ -218,18 +218,13 @@ def _regions(result: Result, method: str) -> PrintedTable:
         *sure,
         *_at_the_peak(result, printer),
     ]
-    opening = [_test_statement(result), result.claims["regions"].caveat, *_atlas(result, "")]
+    notes = [_test_statement(result), result.claims["regions"].caveat, *_atlas(result, "")]
     verdicts = verdict_sentences(result)
     if rows:
-        opening += [
-            *verdicts,
-            _typical(printer),
-            _voxel_size(result),
-            _coordinates_statement(result),
-        ]
+        notes += [*verdicts, _typical(printer), _voxel_size(result), _coordinates_statement(result)]
     else:
-        opening += ["No region is shown to hold an effect.", *verdicts]
-    return table_of("Regions", columns, *opening)
+        notes += ["No region is shown to hold an effect.", *verdicts]
+    return table_of("Regions", columns, *notes)
 
 
 def _rois(result: Result, _method: str) -> PrintedTable:
